@@ -1,0 +1,1 @@
+"""Disciplined convex programming: model, check, solve, and be told why."""

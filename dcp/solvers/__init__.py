@@ -1,0 +1,6 @@
+"""Cone program in, solution out. Nothing here knows about expressions."""
+
+from dcp.solvers.program import ConeProgram, Cones
+from dcp.solvers.solution import Solution
+
+__all__ = ["ConeProgram", "Cones", "Solution"]

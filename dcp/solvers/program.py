@@ -1,0 +1,175 @@
+"""The cone program: the one data type between modelling and solving."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dcp.solvers.csc import Array, Csc
+
+
+@dataclass(frozen=True)
+class Cones:
+    """The product cone K. Its factors take the rows in the order of these fields.
+
+    zero    the number of rows with s = 0
+    nonneg  the number of rows with s ≥ 0
+    soc     the length of each cone {(t, x): ‖x‖ ≤ t}
+    psd     the side n of each semidefinite cone. It takes n(n+1)/2 rows: the upper triangle column by
+            column, (0,0), (0,1), (1,1), (0,2), …, with the entries off the diagonal times √2
+    exp     the number of cones {(x, y, z): y·exp(x/y) ≤ z, y > 0}, closed
+    power   the exponent 0 < α < 1 of each cone {(x, y, z): x^α · y^(1−α) ≥ |z|, x, y ≥ 0}
+    """
+
+    zero: int = 0
+    nonneg: int = 0
+    soc: Sequence[int] = ()
+    psd: Sequence[int] = ()
+    exp: int = 0
+    power: Sequence[float] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("soc", "psd", "power"):
+            if type(getattr(self, name)) is not tuple:
+                object.__setattr__(self, name, tuple(np.asarray(getattr(self, name)).tolist()))
+
+    @cached_property
+    def rows(self) -> int:
+        triangles = sum(side * (side + 1) // 2 for side in self.psd)
+        return self.zero + self.nonneg + sum(self.soc) + triangles + 3 * (self.exp + len(self.power))
+
+    @property
+    def is_linear(self) -> bool:
+        return not (self.soc or self.psd or self.exp or self.power)
+
+    def validate(self) -> None:
+        counts, sizes = (self.zero, self.nonneg, self.exp), (*self.soc, *self.psd)
+        if not all(isinstance(count, int | np.integer) and count >= 0 for count in counts):
+            raise ValueError("the counts zero, nonneg and exp must be whole numbers, 0 or more")
+        if not all(isinstance(size, int | np.integer) and size >= 1 for size in sizes):
+            raise ValueError("the sizes in soc and psd must be whole numbers, 1 or more")
+        if not all(0 < alpha < 1 for alpha in self.power):
+            raise ValueError("the exponent of a power cone must lie strictly between 0 and 1")
+
+    def __str__(self) -> str:
+        counts = {
+            "zero": self.zero,
+            "nonnegative": self.nonneg,
+            "second-order": len(self.soc),
+            "semidefinite": len(self.psd),
+            "exponential": self.exp,
+            "power": len(self.power),
+        }
+        return ", ".join(f"{count} {kind}" for kind, count in counts.items() if count) or "none"
+
+
+class ConeProgram:
+    """minimise ½xᵀPx + qᵀx + r  subject to  Ax + s = b,  s ∈ K,  lower ≤ x ≤ upper,  x[integer] whole.
+
+    P is symmetric positive semidefinite. Bounds may be infinite, and so may b in a nonnegative row:
+    +inf never binds and −inf never holds. Treat a program as immutable.
+    """
+
+    def __init__(
+        self,
+        *,
+        q: ArrayLike,
+        A: Any = None,
+        b: ArrayLike = (),
+        cones: Cones | None = None,
+        P: Any = None,
+        r: float = 0.0,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        integer: ArrayLike = False,
+    ) -> None:
+        self.q = _vector("q", q)
+        self.b = _vector("b", b)
+        self.r = float(r)
+        self.cones = Cones() if cones is None else cones
+        n = len(self.q)
+        self.lower = _vector("lower", lower, n)
+        self.upper = _vector("upper", upper, n)
+        self.integer = _vector("integer", integer, n) != 0
+        self._A = Csc.zeros(len(self.b), n) if A is None else Csc.of(A)
+        self._P = Csc.zeros(n, n) if P is None else _upper_triangle(P, n)
+        self._validate()
+
+    @classmethod
+    def _from_parts(
+        cls, P: Csc, q: Array, r: float, A: Csc, b: Array, cones: Cones, lower: Array, upper: Array, integer: Array
+    ) -> ConeProgram:
+        """Wrap valid data with no copy and no check. P is the upper triangle."""
+        self = cls.__new__(cls)
+        self._P, self.q, self.r, self._A, self.b, self.cones = P, q, r, A, b, cones
+        self.lower, self.upper, self.integer = lower, upper, integer
+        return self
+
+    def _replace(self, **parts: Any) -> ConeProgram:
+        """This program with some of the arguments of `_from_parts` changed."""
+        own = {name: getattr(self, name) for name in ("q", "r", "b", "cones", "lower", "upper", "integer")}
+        return self._from_parts(**{"P": self._P, "A": self._A, **own, **parts})
+
+    @cached_property
+    def A(self) -> Any:
+        """The constraint matrix, as a SciPy `csc_array`."""
+        return self._A.to_scipy()
+
+    @cached_property
+    def P(self) -> Any:
+        """The whole symmetric matrix of the objective, as a SciPy `csc_array`."""
+        from scipy.sparse import triu
+
+        upper = self._P.to_scipy()
+        return (upper + triu(upper, 1).T).tocsc()
+
+    def _validate(self) -> None:
+        self.cones.validate()
+        m, n = len(self.b), len(self.q)
+        if self._A.shape != (m, n):
+            raise ValueError(f"A has shape {self._A.shape}, but b has {m} entries and q has {n}")
+        if self.cones.rows != m:
+            raise ValueError(f"the cones take {self.cones.rows} rows, but b has {m}")
+        finite_b = np.delete(self.b, np.s_[self.cones.zero : self.cones.zero + self.cones.nonneg])
+        for name, data in (("P", self._P.data), ("q", self.q), ("r", self.r), ("A", self._A.data)):
+            if not np.isfinite(data).all():
+                raise ValueError(f"{name} holds NaN or an infinite value")
+        if not np.isfinite(finite_b).all():
+            raise ValueError("b is infinite outside the nonnegative rows")
+
+    def __repr__(self) -> str:
+        whole = f" ({self.integer.sum()} integer)" if self.integer.any() else ""
+        return (
+            f"ConeProgram({len(self.q)} variables{whole}, {len(self.b)} rows, {len(self._A.data)} nonzeros in A, "
+            f"{len(self._P.data)} in the upper triangle of P; cones: {self.cones})"
+        )
+
+
+def _vector(name: str, values: ArrayLike, length: int | None = None) -> Array:
+    if np.iscomplexobj(values):
+        raise ValueError(f"{name} is complex; a cone program holds real data")
+    vector = np.array(values, dtype=np.float64)
+    if length is not None and vector.ndim == 0:
+        vector = np.full(length, vector)
+    if vector.ndim != 1 or length not in (None, len(vector)):
+        wanted = "a vector" if length is None else f"a vector of length {length}"
+        raise ValueError(f"{name} must be {wanted}, not of shape {vector.shape}")
+    if np.isnan(vector).any():
+        raise ValueError(f"{name} holds NaN")
+    return vector
+
+
+def _upper_triangle(P: Any, n: int) -> Csc:
+    from scipy.sparse import triu
+
+    whole = Csc.of(P).to_scipy()
+    if whole.shape != (n, n):
+        raise ValueError(f"P has shape {whole.shape}, but q has {n} entries")
+    if whole.nnz and abs(whole - whole.T).max() > 1e-10 * abs(whole).max():
+        raise ValueError("P must be symmetric: give the whole matrix, not one triangle")
+    return Csc.of(triu(whole + whole.T) / 2)

@@ -1,0 +1,64 @@
+"""The options of a solve."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Any
+
+METHODS = ("interior_point", "simplex")
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    method: str = "interior_point"
+    verbose: bool = False
+    time_limit: float = math.inf  # seconds
+    max_iters: int | None = None  # None leaves it to the method
+    tol_feas: float = 1e-8
+    tol_gap_abs: float = 1e-8
+    tol_gap_rel: float = 1e-8
+    tol_infeas: float = 1e-8
+    presolve: bool = True
+    crossover: bool = False
+    mip_gap: float = 1e-4
+    max_nodes: int | None = None
+    threads: int | None = None  # None uses the cores where that pays
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> Settings:
+        """Check a user's keyword options. None stands for the default."""
+        if not options:
+            return DEFAULTS
+        for name, value in options.items():
+            _check(name, value)
+        return cls(**{name: value for name, value in options.items() if value is not None})
+
+
+DEFAULTS = Settings()
+OPTION_NAMES = tuple(field.name for field in fields(Settings))
+
+
+def _check(name: str, value: Any) -> None:
+    if name not in OPTION_NAMES:
+        close = get_close_matches(name, OPTION_NAMES, n=1)
+        hint = f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(OPTION_NAMES)}"
+        raise ValueError(f"unknown option {name!r}; {hint}")
+    if value is None:
+        return
+    if name == "method":
+        valid, wanted = value in METHODS, " or ".join(map(repr, METHODS))
+    elif name in ("verbose", "presolve", "crossover"):
+        valid, wanted = value in (True, False), "True or False"
+    elif name in ("max_iters", "max_nodes", "threads"):
+        least = 1 if name == "threads" else 0
+        valid, wanted = isinstance(value, Integral) and int(value) >= least, f"a whole number, {least} or more"
+    elif name in ("time_limit", "mip_gap"):
+        valid, wanted = isinstance(value, Real) and float(value) >= 0, "a number, 0 or more"
+    else:
+        valid, wanted = isinstance(value, Real) and 0 < float(value) < math.inf, "a positive number"
+    if not valid:
+        raise ValueError(f"option {name} must be {wanted}, not {value!r}")
