@@ -1,0 +1,1 @@
+"""The cones, as the interior-point method sees them."""

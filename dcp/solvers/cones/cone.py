@@ -1,0 +1,72 @@
+"""What the interior-point method asks of a cone."""
+
+import cython
+
+
+class Cone:
+    """All the blocks of one kind of cone. Vectors point at the cone's own `size` rows.
+
+    At an interior pair (s, z) the cone has a positive definite scaling H with Hz = s, and complementarity
+    is linearised in one of two ways:
+
+        explicit    ds + H dz = −offset       the KKT matrix has the cone's rows, with −H on their diagonal
+        condensed   dz + H⁻¹ds = −offset      it has no such rows, and AᵀH⁻¹A is added to its (1,1) block
+
+    size       the number of rows
+    degree     the barrier parameter
+    entries    the number of entries that `pattern` and `fill` write
+    extra      explicit only: pairs of further KKT rows, after the cone's own, that carry low-rank terms of H.
+               The first of a pair has a negative pivot and the second a positive one
+    """
+
+    def attach(self, rows: object) -> None:
+        """Condensed only: take the cone's rows of A, a `Csc`, before each solve. Their pattern never changes."""
+
+    def unit(self, e: cython.p_double) -> cython.void:
+        """Write the point e that is central with itself: e = −∇f(e), so that eᵀe is the degree."""
+
+    def shortfall(self, v: cython.p_const_double, dual: cython.bint) -> cython.double:
+        """The least t ≥ 0 that puts v + t·e in the cone, or in its dual."""
+        return 0
+
+    def scale(self, s: cython.p_const_double, z: cython.p_const_double) -> cython.bint:
+        """Move to the pair (s, z), which stays in place until the next call. False if it is not interior."""
+        return False
+
+    def apply(self, v: cython.p_const_double, out: cython.p_double) -> cython.void:
+        """out = Hv, or H⁻¹v if condensed. The two do not overlap."""
+
+    def offset(
+        self, ds: cython.p_const_double, dz: cython.p_const_double, target: cython.double, out: cython.p_double
+    ) -> cython.void:
+        """The offset that aims at the central point with μ = target, corrected for the predictor (ds, dz).
+
+        With no predictor it is s + target·∇f*(z), or z + target·∇f(s) if condensed.
+        """
+
+    def max_step(self, d: cython.p_const_double, dual: cython.bint, cap: cython.double) -> cython.double:
+        """The largest α ≤ cap that keeps s + αd in the cone, or z + αd in its dual."""
+        return 0
+
+    def recentre(
+        self,
+        ds: cython.p_const_double,
+        dz: cython.p_const_double,
+        low: cython.double,
+        high: cython.double,
+        out: cython.p_double,
+    ) -> cython.void:
+        """Optional: add to the offset what brings the products of s + ds and z + dz into [low, high]."""
+
+    def is_central(self, s: cython.p_const_double, z: cython.p_const_double, least: cython.double) -> cython.bint:
+        """Optional: whether a trial pair is central enough to step to, with no block's μ below `least`."""
+        return True
+
+    def pattern(self, rows: cython.p_int, columns: cython.p_int) -> cython.void:
+        """Write where the cone's KKT entries go, row ≤ column. Entries in one place are summed.
+
+        An explicit cone counts from its own first row, and a condensed cone names columns of A.
+        """
+
+    def fill(self, values: cython.p_double) -> cython.void:
+        """Write the entries of −H, or of AᵀH⁻¹A if condensed, in the order of `pattern`."""
