@@ -1,21 +1,36 @@
+cimport cython
+
+from dcp.solvers.linalg.symbolic cimport Layout
+from dcp.solvers.memory cimport Arena
+
+
 # What `factor` returns in place of a count.
 cdef enum:
     NOT_FINITE = -1  # a pivot was NaN or infinite
     OUT_OF_TIME = -2  # the deadline passed
 
+cdef struct Panel:
+    double* values  # column-major
+    int* rows  # those below its own columns
+    int first
+    int width
+    Py_ssize_t height
+
 
 # Ldl(indptr, indices, signs) orders and analyses a symmetric matrix K, given as the compressed columns of its
 # upper triangle (int32; no duplicates, any order in a column) and the sign, +1.0 or -1.0, that each pivot should
 # have (float64). It keeps none of the three, and raises SolverError if the factor cannot fit in memory.
+# One object serves one thread at a time.
+@cython.final
 cdef class Ldl:
     cdef readonly int size
     cdef readonly Py_ssize_t fill  # entries of L below the diagonal
     cdef readonly double flops  # of one factorisation; a dense matrix takes size³/3
     cdef public double deadline  # on the clock of time.perf_counter; infinite at first
 
-    # Factor K, whose `values` follow `indices`. A pivot d with sign·d <= threshold becomes sign·replacement.
-    # Returns how many pivots were changed, NOT_FINITE or OUT_OF_TIME. A long factorisation takes the GIL now
-    # and then to read the clock and to raise KeyboardInterrupt.
+    # Factor K, whose `values` follow `indices`. A pivot d with sign·d <= threshold becomes
+    # sign·max(replacement, |d|). Returns how many pivots were changed, NOT_FINITE or OUT_OF_TIME. A long
+    # factorisation takes the GIL now and then to read the clock and to raise KeyboardInterrupt.
     cdef int factor(self, const double* values, double threshold, double replacement) except -3 nogil
 
     # x ← K⁻¹x, in the caller's own order.
@@ -23,3 +38,32 @@ cdef class Ldl:
 
     # The same for two right-hand sides, in one sweep over the factor.
     cdef void solve_pair(self, double* x, double* y) noexcept nogil
+
+    # The rest is private.
+    cdef Arena arena
+    cdef Layout layout
+    cdef double* values
+    cdef double* pivots
+    cdef double* reciprocals
+    cdef double* signs
+    cdef double* work  # two vectors
+    cdef double* front  # two vectors as tall as a panel
+    cdef double* product  # as large as a panel
+    cdef double* scaled  # as large as the top square of a panel
+    cdef int* place  # of each row in the panel being factored
+    cdef int* targets
+    cdef double threshold
+    cdef double replacement
+    cdef int changed
+    cdef bint is_finite
+    cdef double unwatched_flops
+
+    cdef Panel panel(self, int node) noexcept nogil
+    cdef bint is_late(self) except -1 nogil
+    cdef double accept_pivot(self, int column, double pivot) noexcept nogil
+    cdef void factor_lone_column(self, int column) noexcept nogil
+    cdef void factor_panel(self, int node) noexcept nogil
+    cdef void update_from_column(self, Panel target, int column, int position) noexcept nogil
+    cdef void update_from_panel(self, Panel target, Panel source, int position) noexcept nogil
+    cdef void factor_block(self, double* block, Py_ssize_t stride, int height, int width, int first) noexcept nogil
+    cdef void sweep_panels(self, double* x, int count) noexcept nogil

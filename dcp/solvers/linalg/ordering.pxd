@@ -1,0 +1,71 @@
+cimport cython
+
+from dcp.solvers.memory cimport Arena
+
+
+# The neighbours of vertex v are neighbours[start[v]:start[v + 1]].
+cdef struct Graph:
+    int size
+    int* start
+    int* neighbours
+
+cdef Graph graph_of(Arena arena, object indptr, object indices) except *
+cdef int order_by_minimum_degree(Graph graph, int* order) except -1
+
+
+cdef enum State:
+    AWAKE  # a variable whose list is up to date
+    ASLEEP  # a variable whose long list is left stale
+    ELEMENT  # an eliminated variable, standing for the clique of its neighbours
+    ABSORBED  # a variable or element that `link` now stands for
+
+cdef struct Vertex:
+    int* adjacent  # of a variable: its elements, then its variables; of an element: its variables, sleepers first
+    int length
+    int leading  # how many of `adjacent` are of the first kind
+    int weight  # the vertices that a variable stands for; negated while it is in the pivot's clique, then 0 once gone
+    int degree  # of a variable: a bound on the weight of its neighbours; of an element: the weight of its variables
+    int outside  # of an element: its weight outside the pivot's clique
+    int stamp
+    State state
+    int link
+    int key  # the queue that a variable waits in, or for a moment the bucket of its hash
+    int next
+    int previous
+    int next_twin  # the variables that are eliminated together form a ring
+
+
+@cython.final
+cdef class QuotientGraph:
+    cdef Arena arena
+    cdef Vertex* vertices
+    cdef int size
+    cdef int remaining
+    cdef int* queues
+    cdef int lowest
+    cdef int* buckets
+    cdef int* scratch
+    cdef int* pool
+    cdef int* pool_free
+    cdef int* pool_end
+    cdef int* pivots
+    cdef int pivot_count
+    cdef int clock
+    cdef double work
+
+    cdef void run(self, int* order, double patience) noexcept nogil
+    cdef int tick(self) noexcept nogil
+    cdef void enqueue(self, int index, int key) noexcept nogil
+    cdef void dequeue(self, Vertex* variable) noexcept nogil
+    cdef void wake(self, int index) noexcept nogil
+    cdef int representative(self, int index) noexcept nogil
+    cdef void eliminate(self, int pivot) noexcept nogil
+    cdef void compact_pool(self) noexcept nogil
+    cdef void form_clique(self, int pivot) noexcept nogil
+    cdef void join_clique(self, int* members, int count, int* awake, int* asleep) noexcept nogil
+    cdef void measure_elements(self, Vertex* clique) noexcept nogil
+    cdef void update_variable(self, int index, int pivot) noexcept nogil
+    cdef void merge_twins(self, int bucket) noexcept nogil
+    cdef void absorb_variable(self, int index, int keeper) noexcept nogil
+    cdef void requeue_clique(self, Vertex* clique, int eliminated) noexcept nogil
+    cdef void write_order(self, int* order) noexcept nogil

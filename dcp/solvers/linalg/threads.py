@@ -1,0 +1,61 @@
+"""How many threads BLAS uses during a solve.
+
+The count belongs to the whole process, while solves may overlap on several Python threads. So the
+first solve to start saves the user's setting, the strictest running solve decides, and the last to
+end puts the setting back.
+"""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache
+from typing import Any
+
+TINY_FLOPS = 1e5  # BLAS starts no threads for calls this small, so there is nothing to limit
+PARALLEL_FLOPS = 2e9  # below this, waking threads costs about what they save
+
+
+def blas_threads(flops: float, threads: int | None = None) -> AbstractContextManager[None]:
+    """A context for work that takes `flops` in each iteration, on at most `threads` and the user's own setting."""
+    if flops < TINY_FLOPS:
+        return nullcontext()
+    return _limits.hold(1 if flops < PARALLEL_FLOPS else threads or os.cpu_count() or 1)
+
+
+@cache
+def _libraries() -> list[Any]:
+    import scipy.linalg.cython_blas  # noqa: F401  (only a loaded library can be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+class _Limits:
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.held: list[int] = []
+        self.saved: list[int] = []
+
+    @contextmanager
+    def hold(self, limit: int) -> Iterator[None]:
+        try:
+            with self.lock:
+                if not self.held:
+                    self.saved = [library.get_num_threads() or 1 for library in _libraries()]
+                self.held.append(limit)
+                self.apply()
+            yield
+        finally:
+            with self.lock:
+                if limit in self.held:
+                    self.held.remove(limit)
+                    self.apply()
+
+    def apply(self) -> None:
+        for library, saved in zip(_libraries(), self.saved, strict=True):
+            if (count := min([saved, *self.held])) != library.get_num_threads():
+                library.set_num_threads(count)
+
+
+_limits = _Limits()
