@@ -1,0 +1,1 @@
+"""Semidefinite programs: their cone, and the reformulations that make them cheap."""
