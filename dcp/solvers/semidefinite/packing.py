@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcp.solvers.csc import Array
+from dcp.solvers.program import Cones
 
 SQRT2 = math.sqrt(2)
 
@@ -47,3 +48,8 @@ def unpacked(vectors: Array) -> Array:
     """The inverse of `packed`."""
     index = np.arange(math.isqrt(2 * vectors.shape[-1]))
     return vectors[..., row_of(index[:, None], index)] / np.where(index[:, None] == index, 1, SQRT2)
+
+
+def block_rows(cones: Cones) -> Array:
+    """`block_starts`, counted among all the rows of a program."""
+    return cones.zero + cones.nonneg + sum(cones.soc) + block_starts(cones.psd)
