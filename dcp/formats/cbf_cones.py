@@ -36,7 +36,8 @@ class ConeMap:
         parts, offset = [], 0
         for kind, height in self._heights.items():
             terms = np.array(self._terms[kind]).reshape(-1, 3)
-            parts += [(offset + rows, *rest) for rows, *rest in (*self._blocks[kind], terms.T)]
+            blocks = [*self._blocks[kind], (terms[:, 0], terms[:, 1], terms[:, 2])]
+            parts += [(offset + rows, sources, weights) for rows, sources, weights in blocks]
             offset += height
         rows, sources, weights = map(np.concatenate, zip(*parts, strict=True))
         heights = self._heights

@@ -115,7 +115,8 @@ class _Reader:
         return linear_model(self.argument("NAME"), self.read_sense(), columns, rows, P, constant)
 
     def find_sections(self) -> None:
-        words, starts = self.words, []
+        words = self.words
+        starts: list[tuple[str, int]] = []
         candidates = np.flatnonzero((words.count == 1) | ~words.indented | (np.arange(len(words.count)) == 0))
         for line, word in zip(candidates.tolist(), words.spell(words.first[candidates]), strict=True):
             keyword, count = word.upper(), words.count[line]
@@ -299,10 +300,10 @@ class _Reader:
             return Csc.zeros(n, n)
         if len(sections) == 2:
             raise self.error_in("QMATRIX", "the file has both QUADOBJ and QMATRIX")
-        for line in np.flatnonzero(~words.indented & (words.count == 2)):
-            keyword, row = words.line(line)
-            if keyword.upper() == "QSECTION" and row != objective and line < self.headers.get("ENDATA", np.inf):
-                raise words.error(words.first[line], "quadratic constraints (QSECTION) are not supported")
+        for header in np.flatnonzero(~words.indented & (words.count == 2)).tolist():
+            keyword, row = words.line(header)
+            if keyword.upper() == "QSECTION" and row != objective and header < self.headers.get("ENDATA", np.inf):
+                raise words.error(words.first[header], "quadratic constraints (QSECTION) are not supported")
         first, count = self.records(sections[0], (3, 5), "two columns and a value")
         line, places = _pairs(first + 1, count == 5)
         i, j, values = self.look_up(first[line], "column"), self.look_up(places, "column"), words.numbers(places + 1)

@@ -22,6 +22,13 @@ NEWLINE = cython.declare(cython.uchar, ord("\n"))
 class Vocabulary:
     """An open-addressing hash table of the distinct words of a text."""
 
+    def __init__(self, data: bytes, starts: Any, lengths: Any) -> None:
+        """The caller keeps the arguments alive. The two arrays receive each word's offset and length."""
+        self.text = cython.cast(cython.p_const_uchar, data)
+        self.starts, self.lengths = ints_of(starts), ints_of(lengths)
+        self.size = 0
+        self.resize(4096)
+
     def resize(self, capacity: cython.uint) -> cython.int:
         self.table = np.zeros(capacity, np.int32)
         self.slots = ints_of(self.table)
@@ -97,9 +104,7 @@ def scan(data: bytes, kinds: bytes) -> tuple[Any, ...]:
     number_of: cython.p_int = ints_of(numbers)
     indent_of: cython.p_int = ints_of(indents)
     first_of: cython.p_int = ints_of(firsts)
-    vocabulary: Vocabulary = Vocabulary()
-    vocabulary.text, vocabulary.starts, vocabulary.lengths = text, ints_of(starts), ints_of(lengths)
-    vocabulary.resize(4096)
+    vocabulary: Vocabulary = Vocabulary(data, starts, lengths)
 
     words: cython.int = 0
     lines: cython.int = 0
@@ -147,5 +152,4 @@ def spell(data: bytes, starts: Any, lengths: Any) -> list[str]:
     text: cython.p_const_char = data
     start: cython.p_int = ints_of(starts)
     length: cython.p_int = ints_of(lengths)
-    k: cython.Py_ssize_t
     return [text[start[k] : start[k] + length[k]].decode("utf-8", "replace") for k in range(len(starts))]

@@ -1,0 +1,110 @@
+"""The solvers of the benchmarks. Translating a program to a solver's own form is not timed; its set-up is."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+import dcp.solvers
+from dcp.solvers import ConeProgram, Solution
+from dcp.solvers.outside.clarabel_peer import Clarabel
+from dcp.solvers.outside.highs_peer import Highs
+from dcp.solvers.outside.peer import BoundsAsRows, Peer, translate
+from dcp.solvers.outside.scs_peer import Scs
+from dcp.solvers.settings import Settings
+
+
+class Ours(Peer):
+    module = "dcp.solvers"
+
+    def __init__(self, program: ConeProgram, settings: Settings, options: Mapping[str, Any]) -> None:
+        self.program = program._replace()  # a copy without what an earlier solve cached
+        self.options = translate(settings, {field.name: field.name for field in fields(settings)}) | dict(options)
+
+    def run(self) -> None:
+        self.result = dcp.solvers.solve(self.program, **self.options)
+
+    def solution(self) -> Solution:
+        return self.result
+
+
+class Piqp(Peer):
+    module = "piqp"
+    statuses = {"PIQP_SOLVED": "optimal", "PIQP_PRIMAL_INFEASIBLE": "infeasible", "PIQP_DUAL_INFEASIBLE": "unbounded"}
+
+    def __init__(self, program: ConeProgram, settings: Settings, options: Mapping[str, Any]) -> None:
+        import piqp
+
+        if not program.cones.is_linear or program.integer.any():
+            raise ValueError("PIQP takes continuous LPs and QPs only")
+        rows, b, zero = program.A.tocsr(), program.b, program.cones.zero
+        P, A, G = (sparse.csc_matrix(matrix) for matrix in (program.P, rows[:zero], rows[zero:]))
+        self.arguments = P, program.q, A, b[:zero], G, None, b[zero:], program.lower, program.upper
+        self.solver = piqp.SparseSolver()
+        self.solver.settings.num_threads = settings.threads or 1
+
+    def run(self) -> None:
+        self.solver.setup(*self.arguments)
+        self.word = self.solver.solve().name
+
+    def solution(self) -> Solution:
+        result, status = self.solver.result, self.statuses.get(self.word, "solver_error")
+        return Solution(status=status, x=np.array(result.x), iterations=result.info.iter, message=self.word)
+
+
+class Cvxopt(Peer):
+    module = "cvxopt"
+    statuses = {"optimal": "optimal", "primal infeasible": "infeasible", "dual infeasible": "unbounded"}
+
+    def __init__(self, program: ConeProgram, settings: Settings, options: Mapping[str, Any]) -> None:
+        import cvxopt
+
+        if program.cones.exp or program.cones.power or program.integer.any() or program.P.nnz:
+            raise ValueError("CVXOPT is run on linear, second-order and semidefinite programs only")
+
+        def convert(matrix: Any, vector: Any) -> tuple[Any, Any]:
+            coo = matrix.tocoo()
+            entries = cvxopt.spmatrix(coo.data.tolist(), coo.row.tolist(), coo.col.tolist(), coo.shape)
+            return entries, cvxopt.matrix(vector.tolist(), (len(vector), 1), "d")
+
+        form = BoundsAsRows(program)
+        cones, rows, zero = form.cones, form.A.tocsr(), form.cones.zero
+        plain = sparse.eye_array(cones.nonneg + sum(cones.soc))
+        spread = sparse.block_diag([plain, *map(_triangle_to_square, cones.psd)], format="csr")
+        G, h = convert(spread @ rows[zero:], spread @ form.b[zero:])
+        sizes = {"l": cones.nonneg, "q": list(cones.soc), "s": list(cones.psd)}
+        self.arguments = cvxopt.matrix(program.q), G, h, sizes, *convert(rows[:zero], form.b[:zero])
+        self.conelp = cvxopt.solvers.conelp
+
+    def run(self) -> None:
+        self.result = self.conelp(*self.arguments, options={"show_progress": False})
+
+    def solution(self) -> Solution:
+        result, status = self.result, self.statuses.get(self.result["status"], "solver_error")
+        x = None if result["x"] is None else np.array(result["x"]).ravel()
+        return Solution(status=status, x=x, iterations=result["iterations"], message=result["status"])
+
+
+def _triangle_to_square(side: int) -> Any:
+    """CVXOPT stores a whole matrix by columns, unscaled, and reads its lower triangle."""
+    i, j = np.tril_indices(side)
+    return sparse.coo_array((np.where(i == j, 1, np.sqrt(0.5)), (j * side + i, np.arange(len(i)))), (side**2, len(i)))
+
+
+def _ours_by_simplex(program: ConeProgram, settings: Settings, options: Mapping[str, Any]) -> Peer:
+    return Ours(program, replace(settings, method="simplex"), options)
+
+
+CONTENDERS: dict[str, Callable[[ConeProgram, Settings, Mapping[str, Any]], Peer]] = {
+    "dcp": Ours,
+    "dcp-simplex": _ours_by_simplex,
+    "clarabel": Clarabel,
+    "piqp": Piqp,
+    "highs": Highs,
+    "cvxopt": Cvxopt,
+    "scs": Scs,
+}
