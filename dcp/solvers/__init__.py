@@ -1,6 +1,7 @@
 """Cone program in, solution out. Nothing here knows about expressions."""
 
+from dcp.solvers.dispatch import solve
 from dcp.solvers.program import ConeProgram, Cones
 from dcp.solvers.solution import Solution
 
-__all__ = ["ConeProgram", "Cones", "Solution"]
+__all__ = ["ConeProgram", "Cones", "Solution", "solve"]

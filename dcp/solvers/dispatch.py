@@ -1,0 +1,66 @@
+"""Which method a program goes to, and the check on what comes back."""
+
+from __future__ import annotations
+
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from dcp.error import SolverError
+from dcp.solvers.csc import Csc
+from dcp.solvers.interior import InteriorPoint
+from dcp.solvers.linalg.ldl import Ldl
+from dcp.solvers.program import ConeProgram
+from dcp.solvers.settings import Settings
+from dcp.solvers.solution import Solution
+
+
+class Solver:
+    """Keeps ordering, symbolic work and memory between solves while the pattern is unchanged. One thread at a time."""
+
+    def __init__(self) -> None:
+        self._interior = InteriorPoint()
+
+    def __reduce__(self) -> tuple[type[Solver], tuple[()]]:
+        return Solver, ()
+
+    def solve(self, program: ConeProgram, settings: Settings) -> Solution:
+        """Solve a program whose P is known to be positive semidefinite."""
+        started = perf_counter()
+        solution = self._route(program, settings)
+        solution.solve_time = perf_counter() - started
+        if settings.verbose:
+            why = f" ({solution.message})" if solution.message else ""
+            print(f"{solution.status}{why} after {solution.iterations} iterations and {solution.solve_time:.3f} s")
+        return solution
+
+    def _route(self, program: ConeProgram, settings: Settings) -> Solution:
+        if b"\1" in program.integer.tobytes() or settings.method == "simplex" or settings.crossover:
+            raise SolverError("integer variables, simplex and crossover are not available")
+        return self._interior.solve(program, settings)
+
+
+def solve(program: ConeProgram, **options: Any) -> Solution:
+    """Solve a cone program. The options are those of `Problem.solve`."""
+    if not isinstance(program, ConeProgram):
+        raise TypeError(f"solve takes a ConeProgram, not {type(program).__name__}")
+    settings = Settings.from_options(options)
+    if len(program._P.data) and not _is_semidefinite(program._P):
+        raise ValueError("P is not positive semidefinite, so the objective is not convex")
+    return Solver().solve(program, settings)
+
+
+def _is_semidefinite(upper: Csc) -> bool:
+    """Whether P, scaled to a unit diagonal, has a Cholesky factor once it is shifted by what rounding explains."""
+    from scipy.sparse import diags_array
+
+    P = upper.to_scipy()
+    P.eliminate_zeros()
+    diagonal = P.diagonal()
+    # Beside a zero on the diagonal, only rounding error can stand.
+    root = np.sqrt(np.maximum(abs(diagonal), 1e-14 * abs(P.data).max(initial=0) or 1))
+    unit = diags_array(1 / root)
+    shifted = Csc.of(unit @ P @ unit + diags_array(np.full(len(root), 1e-7)))
+    factor = Ldl(shifted.indptr, shifted.indices, np.ones(len(root)))
+    return factor.factor_array(shifted.data, 0.0, 1.0) == 0

@@ -1,0 +1,109 @@
+"""From runs of the main loop to a status that has been checked."""
+
+from __future__ import annotations
+
+import math
+from time import perf_counter
+
+import numpy as np
+
+from dcp.solvers import solution as statuses
+from dcp.solvers.check import Errors, check
+from dcp.solvers.csc import Csc
+from dcp.solvers.equilibration import Units
+from dcp.solvers.interior.path import PathFollower
+from dcp.solvers.interior.table import Table
+from dcp.solvers.linalg.threads import blas_threads
+from dcp.solvers.program import ConeProgram
+from dcp.solvers.settings import Settings
+from dcp.solvers.solution import Solution
+
+ITERATIONS_PER_ATTEMPT = 200
+FINAL = (statuses.OPTIMAL, statuses.INFEASIBLE, statuses.UNBOUNDED)
+
+
+class InteriorPoint:
+    """Solves continuous programs, and keeps its ordering and memory while their pattern stays the same."""
+
+    def __init__(self) -> None:
+        self._follower: PathFollower | None = None
+
+    def solve(self, program: ConeProgram, settings: Settings) -> Solution:
+        """Integrality is ignored."""
+        started = perf_counter()
+        if b"\1" in program.integer.tobytes():
+            program = program._replace(integer=np.zeros_like(program.integer))
+        solution = self._attempt(program, settings, _Budget(settings, started))
+        solution.solve_time = perf_counter() - started
+        return solution
+
+    def _attempt(self, program: ConeProgram, settings: Settings, budget: _Budget) -> Solution:
+        """Try with the fast settings and then, if that stalls, with the safe ones."""
+        units = Units(program)
+        if Errors(units).has_impossible_bound():
+            return Solution(
+                status=statuses.INFEASIBLE, objective=math.inf, message="no finite x meets an infinite bound"
+            )
+        if self._follower is None or not self._follower.load(units):
+            self._follower = None  # free the old factor before making the new one
+            self._follower = PathFollower(units)
+        best, least = self._run(self._follower, units, settings, budget, cautious=False)
+        if best.status not in FINAL and not budget.is_spent():
+            second, error = self._run(self._follower, units, settings, budget, cautious=True)
+            if second.status in FINAL or error < least:
+                best = second
+        if best.status not in FINAL and budget.is_spent():
+            best.status, best.message = statuses.USER_LIMIT, budget.reason()
+        best.iterations = budget.iterations
+        return best
+
+    def _run(
+        self, follower: PathFollower, units: Units, settings: Settings, budget: _Budget, cautious: bool
+    ) -> tuple[Solution, float]:
+        """A checked solution, and its error as a multiple of the tolerances."""
+        table = None
+        if settings.verbose:
+            title = "second attempt, with safer settings" if cautious else f"interior point: {units.program}"
+            table = Table(f"{title}\n{follower.flops:.1e} flops in each factorisation")
+        with blas_threads(follower.flops, settings.threads):
+            solution = follower.run(settings, cautious, budget.iterations_left(), budget.deadline, table)
+        budget.iterations += solution.iterations
+        if solution.status == statuses.UNBOUNDED:
+            _find_feasible_point(units.program, solution, settings, budget)
+        check(units.program, solution, settings, units)
+        if solution.status == statuses.USER_LIMIT and not budget.is_spent():
+            solution.status, solution.message = (
+                statuses.SOLVER_ERROR,
+                f"no convergence in {solution.iterations} iterations",
+            )
+        return solution, follower.error
+
+
+class _Budget:
+    """The time and iterations that the attempts share."""
+
+    def __init__(self, settings: Settings, started: float) -> None:
+        self.deadline, self.limit, self.iterations = started + settings.time_limit, settings.max_iters, 0
+
+    def iterations_left(self) -> int:
+        return ITERATIONS_PER_ATTEMPT if self.limit is None else self.limit - self.iterations
+
+    def is_spent(self) -> bool:
+        return self.iterations_left() <= 0 or perf_counter() >= self.deadline
+
+    def reason(self) -> str:
+        return "reached max_iters" if self.iterations_left() <= 0 else "reached time_limit"
+
+
+def _find_feasible_point(program: ConeProgram, solution: Solution, settings: Settings, budget: _Budget) -> None:
+    """A ray proves only that the dual is infeasible. Solving with no objective tells whether the primal is too."""
+    n = len(program.q)
+    search = InteriorPoint()._attempt(program._replace(P=Csc.zeros(n, n), q=np.zeros(n)), settings, budget)
+    if search.status.startswith(statuses.OPTIMAL):
+        solution.x, solution.s = search.x, search.s
+    elif search.status.startswith(statuses.INFEASIBLE):
+        solution.status, solution.objective, solution.ray = search.status, math.inf, None
+        solution.z, solution.z_lower, solution.z_upper = search.z, search.z_lower, search.z_upper
+    else:
+        solution.status, solution.objective = statuses.INFEASIBLE_OR_UNBOUNDED, None
+        solution.message = "found a ray, but neither a feasible point nor a proof that there is none"

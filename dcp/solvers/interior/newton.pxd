@@ -1,0 +1,41 @@
+cimport cython
+
+from dcp.solvers.interior.iterate cimport Direction, Iterate
+from dcp.solvers.interior.kkt cimport Kkt
+from dcp.solvers.interior.scaled cimport ScaledProgram
+
+cdef enum:
+    MOST_REFINEMENTS = 10
+
+
+@cython.final
+cdef class Newton:
+    cdef ScaledProgram program
+    cdef Iterate point
+    cdef Kkt kkt
+    cdef int n, m, kept, rows, length
+    cdef double primal_shift, dual_shift
+    cdef bint homogeneous, trusted
+    cdef double weight_x, weight_z, error, pivot
+    cdef int solves, changed
+
+    cdef double* column
+    cdef double* border
+    cdef double* scaled_rz
+    cdef double* reduced
+    cdef double* residual
+    cdef double* work
+    cdef double* corrections
+    cdef double* images
+
+    cdef void allocate(self, Direction* d) except *
+    cdef int predict(self, Direction* d) except -3 nogil
+    cdef void solve(self, Direction* d, double eta, bint verify) noexcept nogil
+    cdef double reduce(self, double eta, const double* offset, double times, double* out) noexcept nogil
+    cdef double pairing(self, const double* offset) noexcept nogil
+    cdef void expand(self, double* u, double eta, const double* offset, double target) noexcept nogil
+    cdef void finish(self, Direction* d) noexcept nogil
+    cdef void multiply(self, const double* u, double* out) noexcept nogil
+    cdef void refine(self, Direction* d, double eta, bint adapt) noexcept nogil
+    cdef void adapt(self, const double* u) noexcept nogil
+    cdef void weigh(self, double* v, bint undo) noexcept nogil

@@ -1,0 +1,35 @@
+cimport cython
+
+from dcp.solvers.interior.iterate cimport Direction, Iterate
+from dcp.solvers.interior.newton cimport Newton
+from dcp.solvers.interior.scaled cimport ScaledProgram
+from dcp.solvers.interior.termination cimport Outcome, Termination
+
+
+@cython.final
+cdef class PathFollower:
+    cdef ScaledProgram program
+    cdef Iterate point
+    cdef Newton newton
+    cdef Termination termination
+    cdef Direction direction, trial
+    cdef double* trial_s
+    cdef double* trial_z
+    cdef readonly double flops
+    cdef double work, last_step
+    cdef bint cautious, separate
+    cdef int correctors
+    cdef readonly int iterations
+    cdef Outcome outcome
+    cdef int recorded, capacity, width
+    cdef double* records
+
+    cdef Outcome iterate(self, int count, int limit) except? Outcome.STALLED nogil
+    cdef Outcome start(self) except? Outcome.STALLED nogil
+    cdef Outcome step(self) except? Outcome.STALLED nogil
+    cdef Outcome predict(self) except? Outcome.STALLED nogil
+    cdef void find_steps(self, Direction* d, double cap) noexcept nogil
+    cdef void correct(self, double eta, double target) noexcept nogil
+    cdef bint stay_central(self) noexcept nogil
+    cdef void record(self) noexcept nogil
+    cdef void reserve(self, int rows) except *

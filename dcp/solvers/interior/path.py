@@ -1,0 +1,302 @@
+# cython: infer_types=True
+"""The main loop: Mehrotra's predictor and corrector, then Gondzio's centrality correctors."""
+
+from collections.abc import Callable
+from time import perf_counter
+
+import cython
+from cython.cimports.cpython.exc import PyErr_CheckSignals
+from cython.cimports.dcp.solvers.equilibration import Units
+from cython.cimports.dcp.solvers.interior.iterate import Direction, Iterate
+from cython.cimports.dcp.solvers.interior.newton import Newton
+from cython.cimports.dcp.solvers.interior.scaled import ScaledProgram
+from cython.cimports.dcp.solvers.interior.termination import Outcome, Termination
+from cython.cimports.dcp.solvers.linalg.ldl import OUT_OF_TIME
+from cython.cimports.dcp.solvers.memory import double_array
+from cython.cimports.dcp.solvers.vectors import add_multiple, clamp, dot, knob, set_all, set_multiple, set_sum
+from cython.cimports.libc.math import INFINITY, log2, sqrt, pow
+
+from dcp.solvers import solution as statuses
+from dcp.solvers.csc import Array
+from dcp.solvers.settings import Settings
+from dcp.solvers.solution import Solution
+
+HISTORY = cython.declare(cython.int, len(statuses.HISTORY_COLUMNS))
+LONGEST_TRACED = cython.declare(cython.int, 32)
+
+
+class PathFollower:
+    """The memory and symbolic work for one pattern, which `load` can fill with new numbers."""
+
+    def __init__(self, units: Units) -> None:
+        self.program = program = ScaledProgram(units)
+        program.load(units)
+        self.point = Iterate(program)
+        self.newton, self.termination = Newton(program, self.point), Termination(program, self.point)
+        self.newton.kkt.load()
+        self.newton.allocate(cython.address(self.direction))
+        self.newton.allocate(cython.address(self.trial))
+        self.trial_s, self.trial_z = program.arena.doubles(program.m), program.arena.doubles(program.m)
+        self.width = HISTORY + (program.n if program.n <= LONGEST_TRACED else 0)
+        self.flops = self.newton.kkt.ldl.flops
+        if program.curved_condensed is not None:
+            self.flops += 100 * sum([side**3 for side in units.program.cones.psd])
+        solve = 4.0 * self.newton.kkt.ldl.fill + 30.0 * (program.n + program.m)
+        self.work = self.flops + 30 * solve
+        self.correctors = cython.cast(
+            cython.int,
+            clamp(knob("CORR0", 1) + log2(1 + self.flops / solve / knob("CORRD", 10)), 0, knob("CORRMAX", 5)),
+        )
+        if program.curved_condensed is not None or not program.symmetric:
+            self.correctors = cython.cast(cython.int, knob("CORRN", 0))
+
+    def load(self, units: Units) -> bool:
+        """Take another program, if it has the same pattern."""
+        if not self.program.fits(units):
+            return False
+        self.program.load(units)
+        self.newton.kkt.load()
+        return True
+
+    def run(
+        self,
+        settings: Settings,
+        cautious: bool,
+        limit: int,
+        deadline: float,
+        report: Callable[[int, Array], None] | None,
+    ) -> Solution:
+        """Follow the path for at most `limit` iterations. The status is a claim that has yet to be checked."""
+        self.cautious, self.newton.kkt.ldl.deadline = cautious, deadline
+        self.termination.reset(settings, self.work < knob("CHEAP", 3e5))
+        self.iterations = self.recorded = 0
+        most: cython.int = min(limit, 2**31 - 1)
+        # The GIL is taken back, to look at the clock and for Ctrl-C, about once a millisecond.
+        batch: cython.int = 1 if report else cython.cast(cython.int, clamp(1e7 / self.work, 1, 16))
+        self.outcome = Outcome.RUNNING
+        while self.outcome == Outcome.RUNNING:
+            PyErr_CheckSignals()
+            if perf_counter() >= deadline:
+                self.outcome = Outcome.LIMITED
+                break
+            self.reserve(self.recorded + batch)
+            before = self.recorded
+            with cython.nogil:
+                self.outcome = self.iterate(batch, most)
+            if report and self.recorded > before:
+                report(self.iterations, double_array(self.records + before * self.width, HISTORY))
+        return self.solution()
+
+    def iterate(self, count: cython.int, limit: cython.int) -> Outcome:
+        for _ in range(count):
+            outcome = self.step() if self.recorded else self.start()
+            if outcome != Outcome.RUNNING:
+                return outcome
+            self.iterations = self.recorded
+            self.point.measure()
+            outcome = self.termination.judge()
+            self.record()
+            if outcome != Outcome.RUNNING:
+                return outcome
+            if self.iterations >= limit:
+                return Outcome.LIMITED
+        return Outcome.RUNNING
+
+    def start(self) -> Outcome:
+        """Mehrotra's start: a full Newton step from the unit point satisfies the equations, and is pushed inside."""
+        n, m, x, s, z, e = self.program.n, self.program.m, self.point.x, self.point.s, self.point.z, self.trial_s
+        self.newton.primal_shift = self.newton.dual_shift = knob("REG0", 1e-9) if not self.cautious else 1e-7
+        self.newton.homogeneous = self.newton.trusted = False
+        self.newton.solves = 0
+        self.separate = (
+            self.program.P.start[n] == 0
+            and self.program.symmetric
+            and not self.cautious
+            and knob("SEP", 1)
+            or knob("SEP", 1) == 2
+        )
+        self.last_step, self.point.kappa = 0, 1
+        set_all(x, 0, n)
+        self.program.cone.unit(e)
+        set_multiple(s, 1, e, m)
+        set_multiple(z, 1, e, m)
+        if self.program.symmetric and not self.cautious and knob("LS", 1) or knob("LS", 1) == 2:
+            self.point.measure()
+            outcome = self.predict()
+            if outcome != Outcome.RUNNING:
+                return outcome
+            self.direction.primal_step = self.direction.dual_step = 1
+            self.point.advance(cython.address(self.direction))
+            add_multiple(s, knob("PUSH", 1.5) * self.program.cone.shortfall(s, False) + knob("PUSH0", 1e-2), e, m)
+            add_multiple(z, knob("PUSH", 1.5) * self.program.cone.shortfall(z, True) + knob("PUSH0", 1e-2), e, m)
+            self.point.kappa = 1
+            if self.program.cone.degree:
+                product, sum_s, sum_z = dot(s, z, m), dot(s, e, m), dot(z, e, m)
+                add_multiple(s, knob("PUSH2", 0.5) * product / sum_z, e, m)
+                add_multiple(z, knob("PUSH2", 0.5) * product / sum_s, e, m)
+                self.point.kappa = dot(s, z, m) / self.program.cone.degree * knob("KAPPA", 1)
+        elif self.program.symmetric or True:
+            for i in range(m):
+                pass
+        self.newton.homogeneous = knob("HOM", 1) > 0
+        return Outcome.RUNNING
+
+    def step(self) -> Outcome:
+        d, mu = cython.address(self.direction), self.point.mu
+        outcome = self.predict()
+        if outcome != Outcome.RUNNING:
+            return outcome
+
+        # The further the predictor can go, the less centring is needed.
+        self.find_steps(d, 1)
+        alpha = min(d.primal_step, d.dual_step)
+        sigma = pow(1 - alpha, knob("SIGP", 3))
+        if knob("MEH", 1) and self.separate:
+            set_sum(self.trial_s, self.point.s, d.primal_step, d.ds, self.program.m)
+            set_sum(self.trial_z, self.point.z, d.dual_step, d.dz, self.program.m)
+            ratio = (
+                dot(self.trial_s, self.trial_z, self.program.m)
+                + (1 + alpha * d.theta) * (self.point.kappa + alpha * d.dkappa)
+            ) / (self.point.complementarity + self.point.kappa)
+            sigma = pow(clamp(ratio, 0, 1), knob("SIGP", 3))
+        sigma = clamp(sigma, knob("SIGMIN", 1e-6), knob("SIGMAX", 1))
+
+        if alpha < knob("DAMP", 0.1):
+            set_multiple(d.ds, alpha / knob("DAMP", 0.1), d.ds, self.program.m)
+            d.dkappa *= alpha / knob("DAMP", 0.1)
+        self.program.cone.offset(d.ds, d.dz, sigma * mu, d.offset)
+        d.kappa_offset = self.point.kappa - sigma * mu + d.theta * d.dkappa
+        eta = 1 - sigma * knob("ETA", 1)
+        self.newton.solve(d, eta, True)
+        self.find_steps(d, 2)
+        self.correct(eta, sigma * mu)
+
+        fraction = clamp(1 - sigma, knob("FRAC", 0.99), knob("FRACMAX", 0.9999))
+        if self.cautious or self.program.curved_condensed is not None:
+            fraction = 0.9 + 0.09 * min(d.primal_step, d.dual_step, 1)
+        elif self.program.units.linear < self.program.units.m:
+            fraction = knob("FRACC", 0.99)
+        d.primal_step, d.dual_step = min(fraction * d.primal_step, 1), min(fraction * d.dual_step, 1)
+        if not self.stay_central():
+            return Outcome.STALLED
+        self.last_step = min(d.primal_step, d.dual_step)
+        self.point.advance(d)
+        return Outcome.RUNNING
+
+    def predict(self) -> Outcome:
+        """Scale and find the affine direction, with more regularisation if the factorisation breaks down."""
+        if not self.program.cone.scale(self.point.s, self.point.z):
+            return Outcome.STALLED
+        for _ in range(4):
+            changed = self.newton.predict(cython.address(self.direction))
+            if changed == OUT_OF_TIME:
+                return Outcome.LIMITED
+            if changed >= 0 and (changed == 0 or self.newton.trusted or self.newton.error < knob("BAD", 1e3) or _ == 3):
+                return Outcome.RUNNING
+            self.newton.primal_shift = max(self.newton.primal_shift * 100, 1e-12)
+            self.newton.dual_shift = max(self.newton.dual_shift * 100, 1e-12)
+        return Outcome.STALLED
+
+    def find_steps(self, d: cython.pointer(Direction), cap: cython.double) -> cython.void:
+        """The steps to the boundary, up to `cap`."""
+        if d.theta < 0:
+            cap = min(cap, -1 / d.theta)
+        if d.dkappa < 0:
+            cap = min(cap, -self.point.kappa / d.dkappa)
+        d.primal_step = self.program.cone.max_step(d.ds, False, cap)
+        separate: cython.bint = self.separate and d.theta > knob("SEPT", -0.5)
+        d.dual_step = self.program.cone.max_step(d.dz, True, cap if separate else d.primal_step)
+        if not separate:
+            d.primal_step = d.dual_step
+
+    def correct(self, eta: cython.double, target: cython.double) -> cython.void:
+        """Aim a little further than the step goes, and pull the products that would stray there towards the target."""
+        d, trial, m = cython.address(self.direction), cython.address(self.trial), self.program.m
+        low, high = knob("LOW", 0.1) * target, knob("HIGH", 10) * target
+        for _ in range(self.correctors):
+            if min(d.primal_step, d.dual_step) >= knob("ENOUGH", 0.9):
+                return
+            primal, dual = (
+                min(knob("AM", 1.5) * d.primal_step + knob("AA", 0.1), 1),
+                min(knob("AM", 1.5) * d.dual_step + knob("AA", 0.1), 1),
+            )
+            set_multiple(self.trial_s, primal, d.ds, m)
+            set_multiple(self.trial_z, dual, d.dz, m)
+            set_multiple(trial.offset, 1, d.offset, m)
+            self.program.cone.recentre(self.trial_s, self.trial_z, low, high, trial.offset)
+            both = min(primal, dual)
+            product = (1 + both * d.theta) * (self.point.kappa + both * d.dkappa)
+            trial.kappa_offset = d.kappa_offset + min(product - clamp(product, low, high), high)
+            self.newton.solve(trial, eta, False)
+            self.find_steps(trial, 2)
+            gain = (min(trial.primal_step, 1) + min(trial.dual_step, 1)) / (min(d.primal_step, 1) + min(d.dual_step, 1))
+            if gain > 1:
+                self.direction, self.trial = self.trial, self.direction
+            if not gain > knob("GAIN", 1.05):
+                return
+
+    def stay_central(self) -> cython.bint:
+        """Shorten the step until the cones accept it. False if no step is left."""
+        d, m = cython.address(self.direction), self.program.m
+        while min(d.primal_step, d.dual_step) > 1e-8:
+            if self.program.symmetric:
+                return True
+            set_sum(self.trial_s, self.point.s, d.primal_step, d.ds, m)
+            set_sum(self.trial_z, self.point.z, d.dual_step, d.dz, m)
+            mu = dot(self.trial_s, self.trial_z, m) / self.program.cone.degree
+            if self.program.cone.is_central(self.trial_s, self.trial_z, knob("NEIGH", 0.01) * mu):
+                return True
+            d.primal_step *= knob("BACK", 0.9)
+            d.dual_step *= knob("BACK", 0.9)
+        return False
+
+    def reserve(self, rows: cython.int) -> cython.void:
+        if rows > self.capacity:
+            self.capacity = max(rows, 2 * self.capacity)
+            records = self.program.arena.doubles(self.capacity * self.width)
+            set_multiple(records, 1, self.records, self.recorded * self.width)
+            self.records = records
+
+    def record(self) -> cython.void:
+        """Add a row of HISTORY_COLUMNS, followed by x if it is short."""
+        row, cost = self.records + self.recorded * self.width, self.program.units.cost
+        row[0] = cost * (self.program.constant + self.point.quadratic / 2 + self.point.linear)
+        row[1] = cost * (self.program.constant - self.point.quadratic / 2 - self.point.support)
+        row[2], row[3], row[4] = self.termination.gap, self.termination.primal, self.termination.dual
+        row[5], row[6] = cost * self.point.mu, self.last_step
+        for j in range(self.width - HISTORY):
+            row[HISTORY + j] = self.point.x[j] * self.program.units.column[j]
+        self.recorded += 1
+
+    def solution(self) -> Solution:
+        program, best, claim = self.program, self.termination.best, self.termination.claim
+        records: Array = double_array(self.records, self.recorded * self.width)  # type: ignore[assignment]
+        records = records.reshape(self.recorded, self.width)
+        solution = Solution(status=statuses.SOLVER_ERROR, iterations=self.iterations, _history=records[:, :HISTORY])
+        if program.n <= LONGEST_TRACED:
+            solution._path = records[:, HISTORY:]
+        if claim == Outcome.SOLVED:
+            solution.status = statuses.OPTIMAL
+            solution.objective = program.units.cost * (best.quadratic / 2 + best.linear) + program.units.program.r
+            solution.x, solution.s = program.restore_x(best.x, 1), program.restore_s(best.s)
+            solution.z, solution.z_lower, solution.z_upper = program.restore_z(best.z, program.units.cost)
+        elif claim == Outcome.PRIMAL_INFEASIBLE:
+            solution.status, solution.objective = statuses.INFEASIBLE, INFINITY
+            solution.z, solution.z_lower, solution.z_upper = program.restore_z(best.z, -1 / best.support)
+        elif claim == Outcome.DUAL_INFEASIBLE:
+            solution.status, solution.objective = statuses.UNBOUNDED, -INFINITY
+            solution.ray = program.restore_x(best.x, -1 / (best.linear * program.units.cost))
+        if self.outcome == Outcome.LIMITED and self.termination.error > 1:
+            solution.status = statuses.USER_LIMIT
+            if claim != Outcome.SOLVED:
+                solution.objective = solution.z = solution.z_lower = solution.z_upper = solution.ray = None
+        return solution
+
+    @property
+    def error(self) -> float:
+        """Of the solution, as a multiple of the tolerances."""
+        return self.termination.error
+
+    @property
+    def solves(self) -> int:
+        return self.newton.solves

@@ -1,0 +1,50 @@
+cimport cython
+
+from dcp.solvers.cones.cone cimport Cone
+from dcp.solvers.equilibration cimport Matrix, Units
+from dcp.solvers.memory cimport Arena
+
+
+@cython.final
+cdef class ScaledProgram:
+    cdef Arena arena
+    cdef Units units
+    cdef Cone cone, explicit, condensed, curved_condensed
+    cdef readonly int n, m
+    cdef int kept  # the explicit rows, which come first
+    cdef int general  # the rows before the bounds
+    cdef bint symmetric
+
+    cdef int* start
+    cdef int* index
+    cdef double* value
+    cdef Matrix P
+    cdef double* p_value
+    cdef double* q
+    cdef double* b
+    cdef double constant
+
+    cdef char* kind
+    cdef int* origin
+    cdef int* place
+    cdef int* slot
+    cdef double* row_unit
+    cdef double* shrink
+
+    cdef char kind_of(self, Units units, int row) noexcept
+    cdef void take_rows(self, int first, int stop, char kind) noexcept
+    cdef void arrange_rows(self) except *
+    cdef void transpose(self) except *
+    cdef void attach(self) except *
+    cdef bint fits(self, Units units) except -1
+    cdef void load(self, Units units) except *
+    cdef void load_rows(self) noexcept
+    cdef object restore_x(self, const double* x, double factor)
+    cdef object restore_s(self, const double* s)
+    cdef tuple restore_z(self, const double* z, double factor)
+
+    cdef void multiply(self, const double* x, const double* z, double* out_x, double* out_z) noexcept nogil
+    cdef void add_curvature(self, const double* x, double* out) noexcept nogil
+    cdef void add_condensed(self, const double* x, double* out) noexcept nogil
+    cdef void subtract_condensed_transpose(self, const double* z, double* out) noexcept nogil
+    cdef void magnitudes(self, const double* x, const double* z, double* out_x, double* out_z) noexcept nogil

@@ -1,0 +1,295 @@
+# cython: infer_types=True
+"""The program as the iteration sees it: in its natural units, with bounds as rows, and A stored by rows.
+
+The rows of the program are followed by n for the lower bounds and n for the upper ones. Of all these, the ones that
+can bind are put in the order: equalities, inequalities, explicit curved cones, condensed curved cones, bounds.
+"""
+
+import cython
+from cython.cimports.dcp.solvers.cones.cone import Cone
+from cython.cimports.dcp.solvers.cones.linear import Bounds, Nonnegative, Zero
+from cython.cimports.dcp.solvers.equilibration import Matrix, Units
+from cython.cimports.dcp.solvers.memory import Arena, double_array, doubles_of, int_array
+from cython.cimports.dcp.solvers.vectors import add_multiple, dot, knob
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.libc.string import memcmp
+
+from dcp.solvers.cones.curved import curved_cones
+from dcp.solvers.cones.product import product_of
+from dcp.solvers.csc import Csc
+
+ABSENT = cython.declare(cython.char, 0)
+EQUALITY = cython.declare(cython.char, 1)
+INEQUALITY = cython.declare(cython.char, 2)
+BOUND = cython.declare(cython.char, 3)
+CURVED = cython.declare(cython.char, 4)
+
+
+class ScaledProgram:
+    """`origin` takes a row here to the program's, `place` takes it back, and `slot` does the same for A's entries."""
+
+    def __init__(self, units: Units) -> None:
+        self.units, self.arena, self.n = units, Arena(), units.n
+        arena, rows = self.arena, units.m + 2 * units.n
+        self.kind = cython.cast(cython.p_char, arena.take(rows))
+        self.origin, self.place = arena.ints(rows), arena.ints(rows)
+        for k in range(units.A.start[self.n]):
+            self.place[units.A.index[k]] += 1
+        for row in range(rows):
+            self.kind[row] = self.kind_of(units, row)
+            if self.kind[row] == INEQUALITY and (row >= units.m or self.place[row] == 1):
+                self.kind[row] = BOUND
+            self.place[row] = -1
+        self.arrange_rows()
+        self.p_value, self.q = arena.doubles(units.P.start[self.n]), arena.doubles(self.n)
+        self.b, self.row_unit, self.shrink = arena.doubles(self.m), arena.doubles(self.m), arena.doubles(self.m)
+
+    def kind_of(self, units: Units, row: cython.int) -> cython.char:
+        if row < units.m:
+            if row < units.zero or row >= units.linear:
+                return EQUALITY if row < units.zero else CURVED
+            return INEQUALITY if units.b[row] < INFINITY else ABSENT
+        j = (row - units.m) % units.n
+        is_lower: cython.bint = row < units.m + units.n
+        if units.lower[j] == units.upper[j]:
+            return ABSENT if is_lower else EQUALITY
+        return INEQUALITY if fabs(units.lower[j] if is_lower else units.upper[j]) < INFINITY else ABSENT
+
+    def take_rows(self, first: cython.int, stop: cython.int, kind: cython.char) -> cython.void:
+        for row in range(first, stop):
+            if self.kind[row] == kind:
+                self.origin[self.m], self.place[row] = row, self.m
+                self.m += 1
+
+    def arrange_rows(self) -> cython.void:
+        units, rows = self.units, self.units.m + 2 * self.n
+        cones = units.program.cones
+        self.symmetric = not (cones.exp or cones.power)
+        self.take_rows(0, rows, EQUALITY)
+        explicit: list[Cone] = [Zero(self.m)]
+        first = self.m
+        self.take_rows(0, rows, INEQUALITY)
+        explicit.append(Nonnegative(self.m - first, self.arena))
+        first, waiting = units.linear, 0
+        cone: Cone
+        for cone in curved_cones(cones, self.arena):
+            if cone.condensed:
+                self.curved_condensed, waiting = cone, first
+            else:
+                explicit.append(cone)
+                self.take_rows(first, first + cone.size, CURVED)
+            first += cone.size
+        self.kept = self.m
+        if self.curved_condensed is not None:
+            self.take_rows(waiting, waiting + self.curved_condensed.size, CURVED)
+        self.general = self.m
+        self.take_rows(0, rows, BOUND)
+        self.transpose()
+        bounds: Bounds = Bounds(self.m - self.general, self.arena)
+        bounds.columns = self.index + self.start[self.general]
+        bounds.coefficients = self.value + self.start[self.general]
+        self.explicit, self.condensed = product_of(explicit), bounds
+        if self.curved_condensed is not None:
+            self.attach()
+            self.condensed = product_of([self.curved_condensed, bounds])
+        self.cone = product_of([self.explicit, self.condensed])
+
+    def transpose(self) -> cython.void:
+        A, rows = self.units.A, self.units.m
+        self.start, self.slot = self.arena.ints(self.m + 2), self.arena.ints(A.start[self.n])
+        end = self.start + 1
+        for k in range(A.start[self.n]):
+            if self.place[A.index[k]] >= 0:
+                end[self.place[A.index[k]] + 1] += 1
+        for i in range(self.m):
+            end[i + 1] += end[i] + (self.origin[i] >= rows)
+        self.index, self.value = self.arena.ints(end[self.m]), self.arena.doubles(end[self.m])
+        for j in range(self.n):
+            for k in range(A.start[j], A.start[j + 1]):
+                i = self.place[A.index[k]]
+                if i >= 0:
+                    self.slot[k], self.index[end[i]] = end[i], j
+                    end[i] += 1
+        for i in range(self.m):
+            if self.origin[i] >= rows:
+                self.index[end[i]] = (self.origin[i] - rows) % self.n
+                end[i] += 1
+
+    def attach(self) -> cython.void:
+        """Give the condensed curved cone its rows of A."""
+        from scipy.sparse import csr_array
+
+        first, count = self.start[self.kept], self.start[self.general] - self.start[self.kept]
+        starts = int_array(self.start + self.kept, self.general - self.kept + 1) - first  # type: ignore[operator]
+        parts = double_array(self.value + first, count), int_array(self.index + first, count), starts
+        self.curved_condensed.attach(Csc.of(csr_array(parts, shape=(self.general - self.kept, self.n))))
+
+    def fits(self, units: Units) -> cython.bint:
+        """Whether another program has the same pattern, cones and finite bounds."""
+        own = self.units
+        if units.n != own.n or units.m != own.m or units.program.cones != own.program.cones:
+            return False
+        if not (same_pattern(units.A, own.A, own.n) and same_pattern(units.P, own.P, own.n)):
+            return False
+        for row in range(own.m + 2 * own.n):  # noqa: SIM110
+            if self.kind_of(units, row) != (INEQUALITY if self.kind[row] == BOUND else self.kind[row]):
+                return False
+        return True
+
+    def load(self, units: Units) -> cython.void:
+        """Take the numbers of a program that fits."""
+        self.units = units
+        A, P, column = units.A, units.P, units.column
+        self.P = Matrix(P.start, P.index, self.p_value)
+        self.constant = units.program.r / units.cost
+        self.load_rows()
+        for j in range(self.n):
+            weight = column[j] / units.cost
+            self.q[j] = units.q[j] * weight
+            for k in range(P.start[j], P.start[j + 1]):
+                self.p_value[k] = P.value[k] * column[P.index[k]] * weight
+            for k in range(A.start[j], A.start[j + 1]):
+                i = self.place[A.index[k]]
+                if i >= 0:
+                    self.value[self.slot[k]] = A.value[k] * column[j] / self.row_unit[i]
+        if self.curved_condensed is not None:
+            self.attach()
+
+    def load_rows(self) -> cython.void:
+        """Shrink a row with a huge slack at x = 0 until that is ordinary, so that it barely moves the start."""
+        u = self.units
+        ordinary = knob("CAP", 1e3)
+        for g in range(u.groups):
+            for row in range(u.first[g], u.first[g + 1]):
+                i = self.place[row]
+                if i >= 0:
+                    self.row_unit[i] = max(u.row[row], -u.demand[g] / ordinary)
+                    self.shrink[i], self.b[i] = u.row[row] / self.row_unit[i], u.b[row] / self.row_unit[i]
+        for row in range(2 * self.n):
+            i, j = self.place[u.m + row], row % self.n
+            if i >= 0:
+                bound = -u.lower[j] if row < self.n else u.upper[j]
+                self.row_unit[i] = max(u.column[j], bound / ordinary if i >= self.general else 0)
+                self.shrink[i], self.b[i] = u.column[j] / self.row_unit[i], bound / self.row_unit[i]
+                self.value[self.start[i]] = -self.shrink[i] if row < self.n else self.shrink[i]
+
+    def restore_x(self, x: cython.p_const_double, factor: cython.double) -> object:
+        array = double_array(x, self.n)
+        values = doubles_of(array)
+        for j in range(self.n):
+            values[j] *= self.units.column[j] * factor
+        return array
+
+    def restore_s(self, s: cython.p_const_double) -> object:
+        array = double_array(self.units.b, self.units.m)
+        values = doubles_of(array)
+        for i in range(self.m):
+            if self.origin[i] < self.units.m:
+                values[self.origin[i]] = s[i] * self.row_unit[i]
+        return array
+
+    def restore_z(self, z: cython.p_const_double, factor: cython.double) -> tuple:
+        """The multipliers of the rows, of the lower bounds and of the upper bounds."""
+        u = self.units
+        arrays = double_array(u.b, u.m), double_array(u.q, u.n), double_array(u.q, u.n)
+        rows, lower, upper = doubles_of(arrays[0]), doubles_of(arrays[1]), doubles_of(arrays[2])
+        for row in range(u.m + 2 * u.n):
+            i = self.place[row]
+            value = z[i] * factor / self.row_unit[i] if i >= 0 else 0.0
+            if row < u.m:
+                rows[row] = value
+            elif row < u.m + u.n:
+                lower[row - u.m] = value
+            elif value < 0:  # a fixed variable
+                lower[row - u.m - u.n], upper[row - u.m - u.n] = -value, 0
+            else:
+                upper[row - u.m - u.n] = value
+        return arrays
+
+    def multiply(
+        self, x: cython.p_const_double, z: cython.p_const_double, out_x: cython.p_double, out_z: cython.p_double
+    ) -> cython.void:
+        """out_x += Aᵀz and out_z = Ax, in one pass over A."""
+        start, index, value = self.start, self.index, self.value
+        for i in range(self.general):
+            total, weight = 0.0, z[i]
+            for k in range(start[i], start[i + 1]):
+                total += value[k] * x[index[k]]
+                out_x[index[k]] += value[k] * weight
+            out_z[i] = total
+        shift = start[self.general] - self.general
+        for i in range(self.general, self.m):
+            out_z[i] = value[shift + i] * x[index[shift + i]]
+            out_x[index[shift + i]] += value[shift + i] * z[i]
+
+    def add_curvature(self, x: cython.p_const_double, out: cython.p_double) -> cython.void:
+        """out += Px."""
+        P = self.P
+        if P.start[self.n] == 0:
+            return
+        for j in range(self.n):
+            first, stop = P.start[j], P.start[j + 1]
+            total, weight = 0.0, x[j]
+            if stop > first and P.index[stop - 1] == j:
+                stop -= 1
+                total = P.value[stop] * weight
+            if stop - first > 8 and P.index[stop - 1] - P.index[first] == stop - 1 - first:  # a dense run
+                total += dot(P.value + first, x + P.index[first], stop - first)
+                add_multiple(out + P.index[first], weight, P.value + first, stop - first)
+            else:
+                for k in range(first, stop):
+                    total += P.value[k] * x[P.index[k]]
+                    out[P.index[k]] += P.value[k] * weight
+            out[j] += total
+
+    def add_condensed(self, x: cython.p_const_double, out: cython.p_double) -> cython.void:
+        """out += Ax on the condensed rows, which `out` counts from the first."""
+        start, index, value, kept = self.start, self.index, self.value, self.kept
+        for i in range(kept, self.general):
+            total = 0.0
+            for k in range(start[i], start[i + 1]):
+                total += value[k] * x[index[k]]
+            out[i - kept] += total
+        shift = start[self.general] - self.general
+        for i in range(self.general, self.m):
+            out[i - kept] += value[shift + i] * x[index[shift + i]]
+
+    def subtract_condensed_transpose(self, z: cython.p_const_double, out: cython.p_double) -> cython.void:
+        """out −= Aᵀz over the condensed rows, which z counts from the first."""
+        start, index, value, kept = self.start, self.index, self.value, self.kept
+        for i in range(kept, self.general):
+            for k in range(start[i], start[i + 1]):
+                out[index[k]] -= value[k] * z[i - kept]
+        shift = start[self.general] - self.general
+        for i in range(self.general, self.m):
+            out[index[shift + i]] -= value[shift + i] * z[i - kept]
+
+    def magnitudes(
+        self, x: cython.p_const_double, z: cython.p_const_double, out_x: cython.p_double, out_z: cython.p_double
+    ) -> cython.void:
+        """out_x = |P||x| + |A|ᵀ|z| and out_z = |A||x|."""
+        P, start, index, value = self.P, self.start, self.index, self.value
+        for j in range(self.n):
+            total = 0.0
+            out_x[j] = 0
+            for k in range(P.start[j], P.start[j + 1]):
+                total += fabs(P.value[k] * x[P.index[k]])
+                out_x[P.index[k]] += fabs(P.value[k] * x[j])
+            out_x[j] = total
+        for i in range(self.m):
+            total = 0.0
+            for k in range(start[i], start[i + 1]):
+                total += fabs(value[k] * x[index[k]])
+                out_x[index[k]] += fabs(value[k] * z[i])
+            out_z[i] = total
+
+
+@cython.cfunc
+def same_pattern(first: Matrix, second: Matrix, columns: cython.int) -> cython.bint:
+    if first.start == second.start and first.index == second.index:
+        return True
+    size: cython.size_t = cython.sizeof(cython.int)
+    return not (
+        memcmp(first.start, second.start, size * (columns + 1))
+        or memcmp(first.index, second.index, size * first.start[columns])
+    )

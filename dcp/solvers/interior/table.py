@@ -1,0 +1,26 @@
+"""What verbose=True prints."""
+
+from __future__ import annotations
+
+from time import perf_counter
+
+from dcp.solvers.csc import Array
+
+HEADER = "iter      objective           dual      gap   primal     dual       mu   step     time"
+SUBHEADER = "                         objective          residual residual"
+
+
+class Table:
+    """Prints a row of the history at each iteration."""
+
+    def __init__(self, title: str) -> None:
+        self.started = perf_counter()
+        print(title, HEADER, SUBHEADER, sep="\n")
+
+    def __call__(self, iteration: int, row: Array) -> None:
+        objective, dual_objective, *errors, step = row
+        middle = " ".join(f"{error:8.1e}" for error in errors)
+        elapsed = perf_counter() - self.started
+        print(
+            f"{iteration:4d} {objective:14.7e} {dual_objective:14.7e} {middle} {step:6.3f} {elapsed:7.2f}s", flush=True
+        )
