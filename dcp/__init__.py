@@ -1,1 +1,11 @@
 """Disciplined convex programming: model, check, solve, and be told why."""
+
+from dcp import atoms, error
+from dcp.atoms import *  # noqa: F403
+from dcp.error import DCPError, DGPError, DPPError, DQCPError, FormatError, ParameterError, SolverError
+from dcp.expressions.cones import PSD, SOC, ExpCone, FiniteSet, PowCone3D, PowConeND
+from dcp.expressions.constant import Constant
+from dcp.expressions.constraints import Constraint, NonNeg, NonPos, Zero
+from dcp.expressions.expression import Expression
+from dcp.expressions.leaves import CallbackParam, Parameter, Variable
+from dcp.expressions.objectives import Maximize, Minimize, Objective

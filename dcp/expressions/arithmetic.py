@@ -1,0 +1,383 @@
+"""The operators + − * / and @."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dcp._warnings import warn
+from dcp.expressions import traits
+from dcp.expressions.arrays import Array, Shape, broadcast_shape, broadcast_sources, dense, is_sparse, sparse_matrix
+from dcp.expressions.atom import Atom, Elementwise, Graph, Parts
+from dcp.expressions.classes import Degree
+from dcp.expressions.constant import Constant, as_expression
+from dcp.expressions.expression import Expression, bound
+from dcp.expressions.labels import Labels, agreed, labels_of
+from dcp.expressions.linear import Concatenate, Linear, broadcast, reshaped
+from dcp.expressions.printing import CALL, PRODUCT, SUM, UNARY, bracket
+from dcp.expressions.traits import (
+    AFFINE,
+    CONCAVE,
+    CONVEX,
+    DECREASING,
+    IMAGINARY,
+    INCREASING,
+    NO_INDEX,
+    NO_PARAMETERS,
+    NO_VARIABLES,
+    NONNEG,
+    NONPOS,
+    NUMERIC,
+    REAL,
+    UNKNOWN,
+    ZERO,
+    direction,
+    negated,
+    product_sign,
+)
+
+if TYPE_CHECKING:
+    from dcp.expressions.constraints import Constraint
+
+
+class Add(Linear, Elementwise):
+    """a + b."""
+
+    precedence = SUM
+    log_log_convexity = CONVEX
+    takes_sparse = True
+
+    def __init__(self, a: Any, b: Any) -> None:
+        # The general rule, cut short: loops build these by the hundred thousand.
+        a = a if isinstance(a, Expression) else Constant(a)
+        b = b if isinstance(b, Expression) else Constant(b)
+        self.args = (a, b)
+        self.shape = a.shape if a.shape == b.shape else broadcast_shape(a.shape, b.shape)
+        self._traits = a._traits & b._traits
+        if not self._traits & NO_INDEX:
+            self._index = self.axis_labels()
+
+    def evaluate(self, a: Any, b: Any) -> Any:
+        return a + b if type(a) is type(b) and a.shape == b.shape else dense(a) + dense(b)
+
+    def derivative(self, a: Any, b: Any) -> Any:
+        return 1.0
+
+    def log_graph(self, a: Expression, b: Expression) -> Graph:
+        terms = [reshaped(broadcast(term, self.shape), 1, *self.shape) for term in (a, b)]
+        return bound.log_sum_exp(Concatenate(terms), 0), []
+
+    def structure(self, *args: int) -> int:
+        a, b = (
+            kind if arg.shape == self.shape else kind * (arg.size == 1)  # a scalar stands for a constant matrix
+            for arg, kind in zip(self.args, args, strict=True)
+        )
+        return a & b
+
+    def format(self, *args: str) -> str:
+        left, right = bracket(self.args[0], args[0], SUM), bracket(self.args[1], args[1], SUM)
+        return f"{left} - {right[1:]}" if right.startswith("-") else f"{left} + {right}"
+
+
+class Negative(Linear, Elementwise):
+    """−x."""
+
+    precedence = UNARY
+    monotonicity = (DECREASING,)
+    takes_sparse = True
+
+    def __init__(self, x: Expression) -> None:
+        self.args, self.shape, self._traits = (x,), x.shape, negated(x._traits)
+        if not x._traits & NO_INDEX:
+            self._index = x._index
+
+    @property
+    def range_sign(self) -> int:
+        return negated(self.args[0]._traits) & ZERO
+
+    def evaluate(self, x: Any) -> Any:
+        return -x
+
+    def derivative(self, x: Any) -> Any:
+        return -1.0
+
+    def structure(self, *args: int) -> int:
+        return _scaled_structure(args[0], NONPOS)
+
+    def format(self, *args: str) -> str:
+        return f"-{bracket(self.args[0], args[0], UNARY + 1 if args[0].startswith('-') else PRODUCT)}"
+
+
+def subtract(a: Any, b: Any) -> Expression:
+    return Add(a, Negative(as_expression(b)))
+
+
+def _scaled_structure(structure: int, sign: int) -> int:
+    """The structure of a matrix times a real scalar of this sign."""
+    definite = traits.POSITIVE | traits.NEGATIVE
+    kept = structure & definite if sign & NONNEG else 0
+    swapped = (structure & traits.POSITIVE) << 1 | (structure & traits.NEGATIVE) >> 1 if sign & NONPOS else 0
+    return structure & ~definite | kept | swapped
+
+
+class Product(Atom):
+    """A bilinear function: affine where one factor has no variables."""
+
+    precedence = PRODUCT
+    is_smooth = True
+    takes_complex = True
+    takes_sparse = True
+    log_log_monotonicity = (INCREASING,)
+    operator: str
+
+    @property
+    def convexity(self) -> int:
+        return AFFINE if (self.args[0]._traits | self.args[1]._traits) & NO_VARIABLES else UNKNOWN
+
+    @property
+    def dpp_convexity(self) -> int:
+        a, b = self.args[0]._traits, self.args[1]._traits
+        linear = NUMERIC in (a & NUMERIC, b & NUMERIC) or {a & NUMERIC, b & NUMERIC} == {NO_VARIABLES, NO_PARAMETERS}
+        return AFFINE if linear else UNKNOWN
+
+    @property
+    def monotonicity(self) -> Sequence[int]:
+        return direction(self.args[1]._traits), direction(self.args[0]._traits)
+
+    @property
+    def range_sign(self) -> int:
+        return product_sign(self.args[0]._traits, self.args[1]._traits)
+
+    @property
+    def degree(self) -> Degree:
+        if self.convexity == AFFINE:
+            return Degree.LINEAR
+        return Degree.QUADRATIC if all(arg.is_affine() for arg in self.args) else Degree.OTHER
+
+    def field(self) -> int:
+        a, b = (arg._traits & (REAL | IMAGINARY) for arg in self.args)
+        return UNKNOWN if not (a and b) else REAL if a == b else IMAGINARY
+
+    def split(self, *parts: Parts) -> Parts:
+        (a, b), (c, d) = parts
+
+        def total(*terms: tuple[int, Expression, Expression]) -> Expression:
+            kept = [(sign, x, y) for sign, x, y in terms if not any(_is_zero_data(z) for z in (x, y))]
+            products = [self.copy([x, y]) if sign > 0 else -self.copy([x, y]) for sign, x, y in kept]
+            return sum(products[1:], products[0]) if products else broadcast(0.0, self.shape)
+
+        return total((1, a, c), (-1, b, d)), total((1, a, d), (1, b, c))
+
+    def format(self, *args: str) -> str:
+        return f"{bracket(self.args[0], args[0], PRODUCT)}{self.operator}{bracket(self.args[1], args[1], UNARY)}"
+
+
+def _is_zero_data(x: Expression) -> bool:
+    return x._traits & (NUMERIC | ZERO) == NUMERIC | ZERO
+
+
+class Multiply(Product, Elementwise):
+    """The product entry by entry."""
+
+    operator = "*"
+    log_log_convexity = AFFINE
+
+    @property
+    def quasi_convexity(self) -> int:
+        return {NONNEG: CONCAVE, NONPOS: CONVEX}.get(self.range_sign, UNKNOWN)
+
+    def evaluate(self, a: Any, b: Any) -> Any:
+        for matrix, other in ((a, b), (b, a)):
+            if is_sparse(matrix) and matrix.shape == self.shape:
+                return matrix.multiply(other).tocsr()
+        return dense(a) * dense(b)
+
+    def derivative(self, a: Any, b: Any) -> Any:
+        return dense(b), dense(a)
+
+    def second_derivative(self, a: Any, b: Any) -> Any:
+        return (0.0, 1.0), (1.0, 0.0)
+
+    def log_graph(self, a: Expression, b: Expression) -> Graph:
+        return a + b, []
+
+    def level_set(self, level: Any, below: bool) -> list[Constraint] | None:
+        # |a|·|b| ≥ |level|, as a rotated second-order cone
+        a, b = (arg if arg.is_nonneg() else -arg for arg in self.args)
+        root = np.sqrt(np.maximum(-level if below else level, 0))
+        pair = [reshaped(broadcast(x, self.shape), self.size, 1) for x in (a, b)]
+        return [reshaped(bound.geo_mean(Concatenate(pair, 1), axis=1), *self.shape) >= root]
+
+    def structure(self, *args: int) -> int:
+        for scalar, kind in zip(self.args, args[::-1], strict=True):
+            if scalar.size == 1 and scalar.is_real():
+                return _scaled_structure(kind, scalar._traits)
+        same_shape = self.args[0].shape == self.args[1].shape
+        return args[0] & args[1] & (traits.SYMMETRIC | traits.HERMITIAN | traits.POSITIVE) if same_shape else 0
+
+    def format(self, *args: str) -> str:
+        return super().format(*args) if self.precedence == PRODUCT else f"multiply({args[0]}, {args[1]})"
+
+    @property
+    def precedence(self) -> int:  # type: ignore[override]
+        return PRODUCT if any(arg.size == 1 for arg in self.args) else CALL
+
+
+class Divide(Product, Elementwise):
+    """The quotient entry by entry."""
+
+    operator = "/"
+    log_log_convexity = AFFINE
+    log_log_monotonicity = (INCREASING, DECREASING)  # type: ignore[assignment]
+
+    def __init__(self, a: Any, b: Any) -> None:
+        super().__init__(a, b)
+        divisor = self.args[1]
+        if isinstance(divisor, Constant) and not dense(divisor._data).all():
+            raise ZeroDivisionError(f"{self} divides by zero")
+
+    @property
+    def convexity(self) -> int:
+        return AFFINE if self.args[1]._traits & NO_VARIABLES else UNKNOWN
+
+    @property
+    def dpp_convexity(self) -> int:
+        return AFFINE if self.args[1]._traits & NUMERIC == NUMERIC else UNKNOWN
+
+    @property
+    def monotonicity(self) -> Sequence[int]:
+        a, b = self.args[0]._traits, self.args[1]._traits
+        return direction(b), direction(negated(a)) if b & ZERO else UNKNOWN  # a pole lies between the signs
+
+    @property
+    def degree(self) -> Degree:
+        return Degree.LINEAR if self.convexity == AFFINE else Degree.OTHER
+
+    @property
+    def quasi_convexity(self) -> int:
+        return AFFINE if self.args[1]._traits & ZERO else UNKNOWN
+
+    def evaluate(self, a: Any, b: Any) -> Any:
+        return a / b if np.ndim(b) == 0 else dense(a) / dense(b)
+
+    def derivative(self, a: Any, b: Any) -> Any:
+        return 1 / dense(b), -dense(a) / dense(b) ** 2
+
+    def second_derivative(self, a: Any, b: Any) -> Any:
+        mixed = -1 / dense(b) ** 2
+        return (0.0, mixed), (mixed, 2 * dense(a) / dense(b) ** 3)
+
+    def graph(self, a: Expression, b: Expression) -> Graph:
+        return Multiply(a, Divide(1.0, b)), []
+
+    def split(self, *parts: Parts) -> Parts:
+        inverse = Divide(1.0, self.args[1])
+        return Multiply(self.args[0], inverse).split(parts[0], (bound.real(inverse), bound.imag(inverse)))
+
+    def log_graph(self, a: Expression, b: Expression) -> Graph:
+        return a - b, []
+
+    def level_set(self, level: Any, below: bool) -> list[Constraint] | None:
+        a, b = self.args if self.args[1].is_nonneg() else (-self.args[0], -self.args[1])
+        # A level on the far side of zero is met by every point or by none, and would make level·b the wrong shape.
+        if a.is_nonneg() or a.is_nonpos():
+            beyond = level < 0 if a.is_nonneg() else level > 0
+            if np.any(beyond) and below == a.is_nonneg():
+                return None
+            level = np.where(beyond, 0.0, level)
+            if np.all(beyond):
+                return []
+        return [a <= Multiply(level, b) if below else a >= Multiply(level, b)]
+
+    def structure(self, *args: int) -> int:
+        divisor = self.args[1]
+        return _scaled_structure(args[0], divisor._traits) if divisor.size == 1 and divisor.is_real() else 0
+
+
+class MatMul(Product):
+    """The matrix product, by the rules of `np.matmul`."""
+
+    symbol = "matmul"
+    operator = " @ "
+    log_log_convexity = CONVEX
+
+    def infer_shape(self) -> Shape:
+        a, b = self.args[0].shape, self.args[1].shape
+        if not (a and b):
+            raise ValueError(f"@ takes no scalars, but the shapes are {a} and {b}: use * to scale")
+        if a[-1] != b[-2 if len(b) > 1 else 0]:
+            raise ValueError(f"shapes {a} and {b} cannot be multiplied with @: the inner sizes differ")
+        return (*broadcast_shape(a[:-2], b[:-2]), *a[-2:-1], *(b[-1:] if len(b) > 1 else ()))
+
+    def sizes(self) -> tuple[Shape, int, int, int]:
+        """(batch, m, k, n): the product as a batch of (m × k)(k × n)."""
+        a, b = self.args[0].shape, self.args[1].shape
+        return broadcast_shape(a[:-2], b[:-2]), a[-2] if len(a) > 1 else 1, a[-1], b[-1] if len(b) > 1 else 1
+
+    def partners(self, side: int, entries: Array) -> tuple[Array, Array, int]:
+        """Where entries of one factor go. Each meets `count` entries of the other factor, in as many results.
+
+        Both factors are taken as broadcast to the batch. Returns the results, the entries met, and `count`.
+        """
+        batch, m, k, n = self.sizes()
+        if side == 0:
+            row, inner = np.divmod(entries, k)
+            met = inner + row // m * k if batch else inner
+            if n == 1:
+                return row, met, 1
+            return (row[:, None] * n + np.arange(n)).ravel(), (met[:, None] * n + np.arange(n)).ravel(), n
+        inner, column = np.divmod(entries, n)
+        rows = inner[:, None] // k * m + np.arange(m)
+        return (rows * n + column[:, None]).ravel(), (rows * k + inner[:, None] % k).ravel(), m
+
+    def batched_shape(self, side: int) -> Shape:
+        return (*self.sizes()[0], *self.args[side].shape[-2:])
+
+    def evaluate(self, a: Any, b: Any) -> Any:
+        return a @ b if len(self.shape) <= 2 and max(a.ndim, b.ndim) <= 2 else dense(a) @ dense(b)
+
+    def _sources(self, side: int) -> Array:
+        return broadcast_sources(self.args[side].shape, self.batched_shape(side))
+
+    def jacobian(self, k: int, *values: Any) -> Any:
+        other = values[1 - k]
+        if is_sparse(other) and not self.sizes()[0]:
+            other = other.tocoo()
+            entries, weights = np.ravel_multi_index(other.coords, other.shape), other.data
+        else:
+            weights = np.ravel(dense(other))[self._sources(1 - k)]
+            entries = np.arange(len(weights))
+        results, met, count = self.partners(1 - k, entries)
+        return sparse_matrix(results, self._sources(k)[met], weights.repeat(count), (self.size, self.args[k].size))
+
+    def hessian(self, weights: Array, j: int, k: int, *values: Any) -> Any:
+        if j == k:
+            return None
+        sources = self._sources(j)
+        results, met, count = self.partners(j, np.arange(len(sources)))
+        shape = (self.args[j].size, self.args[k].size)
+        return sparse_matrix(sources.repeat(count), self._sources(k)[met], weights[results], shape)
+
+    def log_graph(self, a: Expression, b: Expression) -> Graph:
+        _, m, k, n = self.sizes()
+        terms = reshaped(a, *a.shape[:-2], m, k, 1) + reshaped(b, *b.shape[:-2], 1, k, n)
+        return reshaped(bound.log_sum_exp(terms, -2), *self.shape), []
+
+    def axis_labels(self) -> Labels:
+        a, b = labels_of(self.args[0]), labels_of(self.args[1])
+        agreed(a[-1], b[-2 if len(b) > 1 else 0])
+        return (*[None] * len(self.sizes()[0]), *a[-2:-1], *(b[-1:] if len(b) > 1 else ()))
+
+
+def star(a: Any, b: Any) -> Expression:
+    """a * b: entry by entry, except where CVXPY reads it as a matrix product."""
+    a, b = as_expression(a), as_expression(b)
+    if a.shape and b.shape and a.size != 1 and b.size != 1 and a.shape[-1] == b.shape[-2 if b.ndim > 1 else 0]:
+        warn(
+            f"* between shapes {a.shape} and {b.shape} is a matrix product, as in CVXPY. "
+            "Write @ for that, or multiply(a, b) for the product entry by entry"
+        )
+        return bound.matmul(a, b)
+    return Multiply(a, b)

@@ -1,0 +1,111 @@
+"""Numeric data: what users may pass as a constant, and the shapes it takes."""
+
+from __future__ import annotations
+
+import operator
+import sys
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dcp._warnings import warn
+
+Array = NDArray[Any]
+Shape = tuple[int, ...]
+Axis = int | tuple[int, ...] | None
+
+
+def is_sparse(value: object) -> bool:
+    # Nothing can be sparse before scipy.sparse is imported, and a small model never imports it.
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and sparse.issparse(value)
+
+
+def dense(value: Any) -> Any:
+    return value if isinstance(value, np.ndarray | np.generic) or not is_sparse(value) else value.toarray()
+
+
+def numeric(value: Any) -> Any:
+    """A private float64 or complex128 copy: an array, a NumPy scalar, or a CSR array if the data is sparse."""
+    if type(value) is not np.ndarray and is_sparse(value):
+        from scipy.sparse import csr_array
+
+        if value.ndim != 2:
+            return numeric(value.toarray())
+        matrix = csr_array(value, dtype=np.result_type(value.dtype, np.float64), copy=True)
+        matrix.sum_duplicates()
+        return matrix
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise ValueError("the data has masked entries: fill them, or select the others")
+    array = np.asarray(value)
+    if array.dtype.kind == "O":
+        array = _from_objects(array)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"expected numbers, not {type(value).__name__} of dtype {array.dtype}")
+    if array.ndim > 1 and isinstance(value, list) and not np.array_equal(array, array.T):
+        warn("a nested list is read row by row, as NumPy reads it; CVXPY reads its transpose. Pass np.array(...)")
+    return array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, order="C")[()]
+
+
+def _from_objects(array: Array) -> Array:
+    for entry in array.flat:
+        if not hasattr(entry, "__float__") and not hasattr(entry, "__complex__"):
+            hint = ": join expressions with hstack, vstack or bmat" if hasattr(entry, "curvature") else ""
+            raise TypeError(f"expected numbers, not {type(entry).__name__}{hint}")
+    array = array.astype(np.complex128)
+    return array if array.imag.any() else array.real
+
+
+def as_shape(shape: Any) -> Shape:
+    try:
+        sizes = tuple(map(operator.index, shape if isinstance(shape, tuple | list) else (shape,)))
+    except TypeError:
+        raise ValueError(f"a shape is a whole number or a tuple of them, not {shape!r}") from None
+    if any(size < 0 for size in sizes):
+        raise ValueError(f"a shape has no negative sizes, but this is {shape!r}")
+    return sizes
+
+
+def broadcast_shape(*shapes: Shape) -> Shape:
+    result: Shape = ()
+    for shape in shapes:
+        if not result:
+            result = shape
+        elif shape and shape != result:
+            try:
+                result = np.broadcast_shapes(result, shape)
+            except ValueError:
+                raise ValueError(f"shapes {' and '.join(map(str, shapes))} cannot be broadcast together") from None
+    return result
+
+
+def as_axes(axis: Axis, ndim: int) -> tuple[int, ...]:
+    """The axes that `axis` names, counted from the front."""
+    return tuple(range(ndim)) if axis is None else np.lib.array_utils.normalize_axis_tuple(axis, ndim)
+
+
+def reduced_shape(shape: Shape, axis: Axis, keepdims: bool) -> Shape:
+    axes = as_axes(axis, len(shape))
+    return tuple(1 if k in axes else size for k, size in enumerate(shape) if keepdims or k not in axes)
+
+
+def positions(shape: Shape) -> Array:
+    """The place of each entry in row-major order, which is how dcp flattens everything inside."""
+    return np.arange(np.prod(shape, dtype=int)).reshape(shape)
+
+
+def broadcast_sources(shape: Shape, target: Shape) -> Array:
+    """For each entry of an array broadcast to `target`, the entry it came from."""
+    return np.broadcast_to(positions(shape), target).ravel()
+
+
+def placeholder(shape: Shape) -> Array:
+    """An array that takes no memory, for asking NumPy what shape an operation gives."""
+    return np.ndarray(shape, np.bool_, b"\0", 0, (0,) * len(shape))
+
+
+def sparse_matrix(rows: Array, columns: Array, values: Any, shape: tuple[int, int]) -> Any:
+    from scipy.sparse import csr_array
+
+    return csr_array((np.broadcast_to(values, rows.shape), (rows, columns)), shape=shape)

@@ -1,0 +1,323 @@
+"""Linear maps with fixed real coefficients: rearrangements of entries, and sums of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dcp.expressions.arrays import (
+    Array,
+    Axis,
+    Shape,
+    as_axes,
+    as_shape,
+    broadcast_sources,
+    dense,
+    is_sparse,
+    placeholder,
+    positions,
+    reduced_shape,
+    sparse_matrix,
+)
+from dcp.expressions.atom import Atom, Graph, Parts, common_sign
+from dcp.expressions.classes import Degree
+from dcp.expressions.constant import as_expression
+from dcp.expressions.expression import Expression, bound
+from dcp.expressions.labels import Labels, agreed, broadcast_labels, labels_of
+from dcp.expressions.printing import CALL, bracket, format_key
+from dcp.expressions.traits import AFFINE, CONVEX, IMAGINARY, INCREASING, NO_INDEX, REAL
+
+
+class Linear(Atom):
+    """A linear function with real, nonnegative coefficients, unless a subclass says otherwise."""
+
+    convexity = AFFINE
+    degree = Degree.LINEAR
+    is_smooth = True
+    takes_complex = True
+
+    @property
+    def monotonicity(self) -> Sequence[int]:
+        return (INCREASING,)
+
+    @property
+    def range_sign(self) -> int:
+        return common_sign(self.args)
+
+    def hessian(self, weights: Array, j: int, k: int, *values: Any) -> None:
+        return None
+
+    def field(self) -> int:
+        return sum(kind for kind in (REAL, IMAGINARY) if all(arg._traits & kind for arg in self.args))
+
+    def split(self, *parts: Parts) -> Parts | Expression:
+        return self.copy([real for real, _ in parts]), self.copy([imaginary for _, imaginary in parts])
+
+
+class LinearMap(Linear):
+    """A linear function given by its matrix, which acts on the arguments flattened and joined."""
+
+    def matrix(self) -> tuple[Array, Array, Array | None]:
+        """The rows, columns and values of the nonzeros. None stands for values that are all 1."""
+        raise NotImplementedError
+
+    def jacobian(self, k: int, *values: Any) -> Any:
+        rows, columns, weights = self.matrix()
+        start, size = sum(arg.size for arg in self.args[:k]), self.args[k].size
+        own = (start <= columns) & (columns < start + size)
+        return sparse_matrix(
+            rows[own], columns[own] - start, 1.0 if weights is None else weights[own], (self.size, size)
+        )
+
+
+class Rearrangement(LinearMap):
+    """Copies entries to new places and fills the rest with zeros. A subclass needs only `evaluate`."""
+
+    @property
+    def log_log_convexity(self) -> int:
+        return AFFINE
+
+    def infer_shape(self) -> Shape:
+        return np.shape(self.evaluate(*[placeholder(arg.shape) for arg in self.args]))
+
+    def matrix(self) -> tuple[Array, Array, None]:
+        # Number the entries from 1 and see where they land.
+        numbered, start = [], 1
+        for arg in self.args:
+            numbered.append(np.arange(start, start + arg.size).reshape(arg.shape))
+            start += arg.size
+        sources = np.ravel(self.evaluate(*numbered))
+        rows = sources.nonzero()[0]
+        return rows, sources[rows] - 1, None
+
+    def log_graph(self, *logs: Any) -> Graph:
+        return self.copy(logs), []
+
+    def keeps_level_sets(self, k: int) -> bool:
+        return len(self.args) == 1
+
+
+class Index(Rearrangement):
+    """x[key], with any key that NumPy takes."""
+
+    __slots__ = ("key", "position")
+    takes_sparse = True
+
+    def __init__(self, x: Expression, key: Any) -> None:
+        self.args, self.key = (x,), key
+        self.position = _flat_position(key, x.shape)  # set only if the key picks one entry by whole numbers
+        if self.position is None:
+            self.key = _frozen(key)
+            self.shape = placeholder(x.shape)[self.key].shape
+        else:
+            self.shape = ()
+        self._traits = x._traits
+        if not x._traits & NO_INDEX:
+            self._index = self.axis_labels()
+
+    def evaluate(self, x: Any) -> Any:
+        if is_sparse(x) and len(self.shape) == 2 and all(isinstance(part, slice) for part in _parts(self.key)):
+            return x[self.key]
+        return np.asarray(dense(x))[self.key]
+
+    def matrix(self) -> tuple[Array, Array, None]:
+        # Index each axis's coordinates and not all the positions: the cost follows the result's size.
+        shape, sources = self.args[0].shape, np.zeros(self.shape, int)
+        for axis, length in enumerate(shape):
+            coordinates = np.arange(length).reshape(-1, *[1] * (len(shape) - axis - 1))
+            sources = sources * length + np.broadcast_to(coordinates, shape)[self.key]
+        return np.arange(self.size), np.ravel(sources), None
+
+    def format(self, *args: str) -> str:
+        return f"{bracket(self.args[0], args[0], CALL)}[{format_key(self.key)}]"
+
+    def axis_labels(self) -> Labels:
+        labels, parts = labels_of(self.args[0]), _parts(self.key)
+        kept = [
+            None if axis is None else axis[part]
+            for axis, part in zip(labels, parts, strict=False)
+            if isinstance(part, slice) or np.ndim(part) == 1
+        ]
+        plain = all(part is not None and part is not Ellipsis for part in parts)
+        found = (*kept, *labels[len(parts) :])
+        return found if plain and len(found) == self.ndim else (None,) * self.ndim
+
+
+def _parts(key: Any) -> tuple[Any, ...]:
+    return key if type(key) is tuple else (key,)
+
+
+def _flat_position(key: Any, shape: Shape) -> int | None:
+    parts, position = _parts(key), 0
+    if len(parts) != len(shape):
+        return None
+    for part, length in zip(parts, shape, strict=False):
+        if not (type(part) is int or isinstance(part, np.integer)) or not -length <= part < length:
+            return None
+        position = position * length + int(part) % length
+    return position
+
+
+def _frozen(key: Any) -> Any:
+    """A key that later changes to the user's lists and arrays cannot reach."""
+    if type(key) is tuple:
+        return tuple([part if type(part) is slice or type(part) is int else _frozen(part) for part in key])
+    if isinstance(key, Expression):
+        raise IndexError(f"an index must be numbers, not the expression {key}")
+    if key is None or key is Ellipsis or isinstance(key, slice | int | np.integer):
+        return key
+    array = np.array(key)
+    return array.astype(int) if array.size == 0 and array.dtype != bool else array
+
+
+def index(x: Expression, key: Any) -> Expression:
+    """x[key]. On a labelled axis, a string picks the entry with that label."""
+    if not x._traits & NO_INDEX and any(isinstance(part, str) for part in _parts(key)):
+        pairs = zip(_parts(key), labels_of(x), strict=False)
+        key = tuple(axis.get_loc(part) if isinstance(part, str) and axis is not None else part for part, axis in pairs)
+    return Index(x, key)
+
+
+class Transpose(Rearrangement):
+    """The axes reversed, or in the order given."""
+
+    __slots__ = ("axes",)
+    takes_sparse = True
+
+    def __init__(self, expr: Any, axes: Sequence[int] | None = None) -> None:
+        self.axes = None if axes is None else tuple(axes)
+        super().__init__(expr)
+
+    def evaluate(self, x: Any) -> Any:
+        return x.T if self.axes is None else np.transpose(dense(x), self.axes)
+
+    def structure(self, *args: int) -> int:
+        return args[0] if self.ndim == 2 else 0
+
+    def format(self, *args: str) -> str:
+        if self.axes is None:
+            return f"{bracket(self.args[0], args[0], CALL)}.T"
+        return f"transpose({args[0]}, {self.axes})"
+
+    def axis_labels(self) -> Labels:
+        labels = labels_of(self.args[0])
+        return labels[::-1] if self.axes is None else tuple(labels[axis] for axis in self.axes)
+
+
+class Reshape(Rearrangement):
+    """The same entries in another shape. The order is column-major ("F") unless "C" is given."""
+
+    __slots__ = ("order",)
+
+    def __init__(self, expr: Any, shape: Any, order: str | None = None) -> None:
+        if order not in (None, "C", "F"):
+            raise ValueError(f'the order must be "C" or "F", not {order!r}')
+        self.order: Any = order or "F"
+        self.args = (as_expression(expr),)
+        self.shape = placeholder(self.args[0].shape).reshape(shape).shape
+        self._compose()
+
+    def evaluate(self, x: Any) -> Any:
+        return np.reshape(x, self.shape, order=self.order)
+
+    def options(self) -> list[str]:
+        return [str(self.shape), f"order={self.order!r}"]
+
+
+class BroadcastTo(Rearrangement):
+    """An expression repeated to fill a shape, by NumPy's rules."""
+
+    __slots__ = ("target",)
+
+    def __init__(self, expr: Any, shape: Any) -> None:
+        self.target = as_shape(shape)
+        super().__init__(expr)
+
+    def evaluate(self, x: Any) -> Any:
+        return np.broadcast_to(x, self.target)
+
+    def options(self) -> list[str]:
+        return [str(self.target)]
+
+    def axis_labels(self) -> Labels:
+        return broadcast_labels(self.args, self.shape)
+
+
+class Concatenate(Rearrangement):
+    """Expressions joined along an axis that they have, or flattened and joined if the axis is None."""
+
+    __slots__ = ("axis",)
+
+    def __init__(self, arg_list: Sequence[Any], axis: int | None = 0) -> None:
+        self.axis = axis
+        super().__init__(*arg_list)
+
+    def evaluate(self, *values: Any) -> Any:
+        return np.concatenate(values, axis=self.axis)
+
+    def format(self, *args: str) -> str:
+        return f"concatenate([{', '.join(args)}], axis={self.axis})"
+
+    def axis_labels(self) -> Labels:
+        if self.axis is None:
+            return (None,)
+        result = [None] * self.ndim
+        for arg in self.args:
+            for k, axis in enumerate(labels_of(arg)):
+                result[k] = None if k == self.axis % self.ndim else agreed(result[k], axis)
+        return tuple(result)
+
+
+class Sum(LinearMap):
+    """The sum of the entries, over all axes or the given ones."""
+
+    __slots__ = ("axis", "keepdims")
+    log_log_convexity = CONVEX
+
+    def __init__(self, expr: Any, axis: Axis = None, keepdims: bool = False) -> None:
+        self.axis, self.keepdims = axis, keepdims
+        super().__init__(expr)
+
+    def infer_shape(self) -> Shape:
+        return (
+            ()
+            if self.axis is None and not self.keepdims
+            else reduced_shape(self.args[0].shape, self.axis, self.keepdims)
+        )
+
+    def evaluate(self, x: Any) -> Any:
+        return np.sum(x, axis=self.axis, keepdims=self.keepdims)
+
+    def matrix(self) -> tuple[Array, Array, None]:
+        shape = self.args[0].shape
+        return broadcast_sources(reduced_shape(shape, self.axis, True), shape), positions(shape).ravel(), None
+
+    def log_graph(self, *logs: Any) -> Graph:
+        return bound.log_sum_exp(logs[0], self.axis, self.keepdims), []
+
+    def options(self) -> list[str]:
+        return reduction_options(self.axis, self.keepdims)
+
+    def axis_labels(self) -> Labels:
+        return reduced_labels(self.args[0], self.axis, self.keepdims)
+
+
+def reduction_options(axis: Axis, keepdims: bool) -> list[str]:
+    return [f"axis={axis}"] * (axis is not None) + ["keepdims=True"] * bool(keepdims)
+
+
+def reduced_labels(x: Expression, axis: Axis, keepdims: bool) -> Labels:
+    axes = as_axes(axis, x.ndim)
+    return tuple(None if k in axes else labels for k, labels in enumerate(labels_of(x)) if keepdims or k not in axes)
+
+
+def broadcast(x: Any, shape: Shape) -> Expression:
+    x = as_expression(x)
+    return x if x.shape == shape else BroadcastTo(x, shape)
+
+
+def reshaped(x: Expression, *shape: int) -> Expression:
+    """x in another shape, in row-major order."""
+    return x if x.shape == shape else Reshape(x, shape, "C")
