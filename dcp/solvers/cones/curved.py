@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dcp.error import SolverError
 from dcp.solvers.cones.cone import Cone
 from dcp.solvers.cones.nonsymmetric import Exponential, Power
 from dcp.solvers.cones.second_order import SecondOrder
 from dcp.solvers.memory import Arena
 from dcp.solvers.program import Cones
+from dcp.solvers.semidefinite.cone import Semidefinite
 
 
 def curved_cones(cones: Cones, arena: Arena) -> list[Cone]:
@@ -16,7 +16,7 @@ def curved_cones(cones: Cones, arena: Arena) -> list[Cone]:
     if cones.soc:
         parts.append(SecondOrder(cones.soc, arena))
     if cones.psd:
-        raise SolverError("semidefinite cones are not available")
+        parts.append(Semidefinite(cones.psd))
     if cones.exp:
         parts.append(Exponential(cones.exp, arena))
     if cones.power:
