@@ -5,14 +5,9 @@ import cython
 from cython.cimports.scipy.linalg.cython_blas import dgemm, dgemv
 
 SMALL_PRODUCT = cython.declare(cython.double, 1000)  # multiplications
-SMALL_STRIP = cython.declare(cython.int, 400)  # entries
+SMALL_STRIP = cython.declare(cython.int, 800)  # entries
 TRIANGLE_STRIP = cython.declare(cython.int, 32)  # columns
-SOLVE_STRIP = cython.declare(cython.int, 16)  # columns
-
-
-def tune(a, b, c, d):
-    global SMALL_PRODUCT, SMALL_STRIP, TRIANGLE_STRIP, SOLVE_STRIP
-    SMALL_PRODUCT, SMALL_STRIP, TRIANGLE_STRIP, SOLVE_STRIP = a, b, c, d
+SOLVE_STRIP = cython.declare(cython.int, 32)  # columns
 
 
 def subtract_product(

@@ -10,7 +10,7 @@ cdef struct Graph:
     int* neighbours
 
 cdef Graph graph_of(Arena arena, object indptr, object indices) except *
-cdef int order_by_minimum_degree(Graph graph, int* order) except -1
+cdef int order_greedily(Graph graph, int* order, bint by_fill) except -1
 
 
 cdef enum State:
@@ -40,24 +40,26 @@ cdef class QuotientGraph:
     cdef Arena arena
     cdef Vertex* vertices
     cdef int size
-    cdef int remaining
-    cdef int* queues
-    cdef int lowest
-    cdef int* buckets
+    cdef bint by_fill
+    cdef int remaining  # the weight not yet eliminated
+    cdef int* queues  # the first variable with each key
+    cdef int lowest  # no queue before this one holds a variable
+    cdef int* buckets  # the first variable with each hash
     cdef int* scratch
-    cdef int* pool
+    cdef int* pool  # the lists of the elements
     cdef int* pool_free
     cdef int* pool_end
     cdef int* pivots
     cdef int pivot_count
     cdef int clock
-    cdef double work
+    cdef double work  # list entries scanned so far
 
     cdef void run(self, int* order, double patience) noexcept nogil
     cdef int tick(self) noexcept nogil
     cdef void enqueue(self, int index, int key) noexcept nogil
     cdef void dequeue(self, Vertex* variable) noexcept nogil
     cdef void wake(self, int index) noexcept nogil
+    cdef int reach(self, Vertex* variable) noexcept nogil
     cdef int representative(self, int index) noexcept nogil
     cdef void eliminate(self, int pivot) noexcept nogil
     cdef void compact_pool(self) noexcept nogil

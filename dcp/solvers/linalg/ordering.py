@@ -19,6 +19,7 @@ from cython.cimports.libc.string import memcpy, memmove
 from dcp.solvers.csc import Array
 
 LONG_LIST = cython.declare(cython.int, 48)
+LOW_DEGREE = cython.declare(cython.int, 8)  # up to here, degree is a better guide than an estimate of fill
 
 
 def minimum_degree_order(indptr: Array, indices: Array) -> Array:
@@ -26,7 +27,7 @@ def minimum_degree_order(indptr: Array, indices: Array) -> Array:
     arena = Arena()
     graph = graph_of(arena, indptr, indices)
     order = arena.ints(graph.size)
-    order_by_minimum_degree(graph, order)
+    order_greedily(graph, order, False)
     return int_array(order, graph.size)
 
 
@@ -61,11 +62,12 @@ def graph_of(arena: Arena, indptr: object, indices: object) -> Graph:
     return Graph(size, start, neighbours)
 
 
-def order_by_minimum_degree(graph: Graph, order: cython.p_int) -> cython.int:
+def order_greedily(graph: Graph, order: cython.p_int, by_fill: cython.bint) -> cython.int:
+    """Take next the variable of least degree, or the one that seems to cause the least fill."""
     size, entries = graph.size, cython.cast(cython.Py_ssize_t, graph.start[graph.size])
     self: QuotientGraph = QuotientGraph.__new__(QuotientGraph)
     self.arena = arena = Arena()
-    self.size = self.remaining = size
+    self.size, self.remaining, self.by_fill = size, size, by_fill
     self.vertices = cython.cast(cython.pointer(Vertex), arena.take(size * cython.sizeof(Vertex)))
     self.queues, self.buckets = arena.ints(size + 1), arena.ints(size + 1)
     self.scratch, self.pivots = arena.ints(size), arena.ints(size)
@@ -169,11 +171,26 @@ class QuotientGraph:
                 direct += vertex.weight
         memcpy(variable.adjacent + elements, self.scratch, variables * cython.sizeof(cython.int))
         variable.leading, variable.length = elements, elements + variables
-        variable.degree = min(direct + largest, self.remaining - 1)
+        variable.degree = min(direct + max(largest, self.reach(variable)), self.remaining - 1)
         if variable.length <= LONG_LIST or variable.degree <= self.lowest + self.lowest // 4 + 2:
             variable.state = AWAKE
             variable.degree = min(direct + through_elements, self.remaining - 1)
         self.enqueue(index, variable.degree)
+
+    def reach(self, variable: cython.pointer(Vertex)) -> cython.int:
+        """The weight of the unstamped variables in as many of a variable's elements as are quick to scan."""
+        weight, budget = 0, 8 * cython.cast(cython.Py_ssize_t, variable.length)
+        for entry in range(variable.leading):
+            element = self.vertices + variable.adjacent[entry]
+            budget -= element.length
+            if budget < 0:
+                break
+            for member in range(element.length):
+                other = self.vertices + element.adjacent[member]
+                if other.stamp != variable.stamp:
+                    other.stamp = variable.stamp
+                    weight += other.weight
+        return weight
 
     def representative(self, index: cython.int) -> cython.int:
         root = index
@@ -342,7 +359,9 @@ class QuotientGraph:
             else:
                 inside = total - variable.weight
                 variable.degree = min(variable.degree + inside, self.remaining - variable.weight)
-                key = fill_score(variable.degree, inside, variable.weight)
+                key = variable.degree
+                if self.by_fill and key > LOW_DEGREE:
+                    key = fill_score(key, inside, variable.weight)
             self.enqueue(clique.adjacent[entry], key)
 
     def write_order(self, order: cython.p_int) -> cython.void:
@@ -363,26 +382,10 @@ class QuotientGraph:
                     break
 
 
-from cython.cimports.libc.stdlib import getenv, atoi
-
-MODE = cython.declare(cython.int, 0)
-
-
-def set_mode(m):
-    global MODE
-    MODE = m
-
-
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
 def fill_score(degree: cython.double, inside: cython.double, weight: cython.double) -> cython.int:
-    if MODE == 0:
-        return cython.cast(cython.int, degree)
-    if MODE == 1:
-        return cython.cast(cython.int, sqrt(degree * degree - inside * inside))
-    if MODE == 2:
-        return cython.cast(cython.int, sqrt((degree * degree - inside * inside) / weight))
-    if MODE == 3:
-        return cython.cast(cython.int, sqrt((degree * degree - inside * inside) / sqrt(weight)))
-    return cython.cast(cython.int, sqrt(max(0.0, degree * degree - inside * inside - 2 * degree * (weight - 1))))
+    """The fill that a variable would cause beyond the clique it is `inside`, on the scale of a degree."""
+    fill = (degree * degree - inside * inside) / sqrt(weight)
+    return max(LOW_DEGREE, cython.cast(cython.int, sqrt(fill)))

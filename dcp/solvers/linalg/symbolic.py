@@ -2,7 +2,7 @@
 """Symbolic analysis: from the pattern of a symmetric matrix to the layout of its factor."""
 
 import cython
-from cython.cimports.dcp.solvers.linalg.ordering import Graph, graph_of, order_by_minimum_degree
+from cython.cimports.dcp.solvers.linalg.ordering import Graph, graph_of, order_greedily
 from cython.cimports.dcp.solvers.linalg.symbolic import MAX_WIDTH, Group, Sibling, Tree, Update
 from cython.cimports.dcp.solvers.memory import Arena, int_array, ints_of
 from cython.cimports.libc.stdlib import qsort
@@ -11,17 +11,9 @@ from dcp.solvers.csc import Array
 from dcp.solvers.linalg.capacity import require_memory
 from dcp.solvers.linalg.dissection import dissection_order
 
-SHORT_COLUMN = cython.declare(cython.int, 8)  # a shorter one gains nothing from sharing its rows
-SMALL_BLOCK = cython.declare(cython.int, 100)  # a group with fewer entries is quicker as lone columns
-WINDOW = cython.declare(cython.int, 4096)  # lone columns are rearranged this many at a time, to stay in cache
-P = cython.declare(cython.double[10], [4, 0.1, 0.75, 10, 200, 0.5, 1, 4, 1500, 15000])
-
-
-def tune(short, small, window, p):
-    global SHORT_COLUMN, SMALL_BLOCK, WINDOW
-    SHORT_COLUMN, SMALL_BLOCK, WINDOW = short, small, window
-    for i in range(10):
-        P[i] = p[i]
+SHORT_COLUMN = cython.declare(cython.int, 20)  # a shorter one gains nothing from sharing its rows
+SMALL_BLOCK = cython.declare(cython.int, 320)  # a group with fewer entries is quicker as lone columns
+WINDOW = cython.declare(cython.int, 2048)  # lone columns are rearranged this many at a time, to stay in cache
 
 
 class Layout:
@@ -161,19 +153,28 @@ def check_memory(size: cython.double) -> cython.int:
 
 @cython.cfunc
 def best_tree(indptr: object, indices: object, arena: Arena) -> Tree:
-    """Minimum degree, or nested dissection if it is worth its time and turns out cheaper."""
+    """The cheapest of up to three orders. Each is tried only if its likely saving over a solve repays its time."""
     scratch = Arena()
     graph = graph_of(scratch, indptr, indices)
-    order = scratch.ints(graph.size)
-    order_by_minimum_degree(graph, order)
+    order, edges = scratch.ints(graph.size), graph.start[graph.size]
+    order_greedily(graph, order, False)
     tree = tree_of(graph, order, arena)
-    edges = graph.start[graph.size]
-    # Dissection takes about as long as this many flops in each iteration of a solve, and cannot help a dense factor.
-    if tree.flops < 1e8 + P[8] * edges + P[9] * graph.size or tree.fill < 2.0 * edges:
+    if tree.fill < edges:  # less than half of the factor is fill, so no order can save much
         return tree
-    dissection = dissection_order(int_array(graph.start, graph.size + 1), int_array(graph.neighbours, edges))
-    other = tree_of(graph, ints_of(dissection), arena)
-    return other if other.flops < tree.flops else tree
+    if tree.flops > 200.0 * edges:
+        order_greedily(graph, order, True)
+        tree = cheaper(tree, tree_of(graph, order, arena))
+    if tree.flops > 1e8 + 1500.0 * edges + 15000.0 * graph.size:
+        dissection = dissection_order(int_array(graph.start, graph.size + 1), int_array(graph.neighbours, edges))
+        tree = cheaper(tree, tree_of(graph, ints_of(dissection), arena))
+    return tree
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def cheaper(first: Tree, second: Tree) -> Tree:
+    """The solves of one iteration spend on each entry about the time of 100 flops of the factorisation."""
+    return second if second.flops + 100.0 * second.fill < first.flops + 100.0 * first.fill else first
 
 
 @cython.cfunc
@@ -290,7 +291,7 @@ def group_columns(tree: Tree, scratch: Arena) -> cython.pointer(Group):
                 group.is_blocked |= groups[child].is_blocked
                 join_if_cheap(tree, groups, child, column)
         entries = group.width * (tree.below[column] + 0.5 * group.width)
-        group.is_blocked |= group.width >= P[7] and entries >= SMALL_BLOCK
+        group.is_blocked |= group.width >= 4 and entries >= SMALL_BLOCK
         if tree.parent[column] >= 0:
             group.next_sibling = groups[tree.parent[column]].first_child
             groups[tree.parent[column]].first_child = column
@@ -309,7 +310,7 @@ def list_children(
     while child >= 0:
         below: cython.ulonglong = tree.below[child]
         if below >= SHORT_COLUMN or groups[child].is_blocked or below > tree.below[parent]:
-            if groups[child].width < 4 and below >= P[5] * tree.below[parent]:
+            if groups[child].width < 4 and below >= 0.35 * tree.below[parent]:
                 siblings[count] = Sibling(cython.cast(cython.ulonglong, tree.below[parent]) << 32, child)
             else:
                 siblings[count] = Sibling(below << 32 | tree.signature[child], child)
@@ -338,7 +339,7 @@ def bundle_siblings(
     below: cython.int = alike[0].key >> 32
     if count < 4 or below < SHORT_COLUMN:
         return
-    limit = min(max(below // 4, 12), 64) * P[6]
+    limit = min(max(below // 4, 16), 64)
     leader = alike[0].column
     for index in range(1, count):
         column = alike[index].column
@@ -360,7 +361,7 @@ def join_if_cheap(tree: Tree, groups: cython.pointer(Group), child: cython.int, 
     below: cython.double = tree.below[child]
     added = lower.width * (height - below)
     zeros = lower.zeros + upper.zeros + added
-    if added == 0 or zeros * (P[0] + P[1] * height) <= (P[2] * below + P[3]) * below + P[4]:
+    if added == 0 or zeros * (4 + 0.1 * height) <= 0.75 * below * below + 200:
         lower.leader, upper.zeros = parent, zeros
         upper.width += lower.width
 
@@ -371,7 +372,7 @@ def sort_by_level(tree: Tree, columns: cython.p_int, count: cython.int, scratch:
 
     Neighbours then neither wait for each other's results nor surprise the branch predictor.
     """
-    if count < 64 or WINDOW == 0:
+    if count < 64:
         return 0
     level, buffer = scratch.ints(tree.size), scratch.ints(min(count, WINDOW))
     tally = scratch.ints(min(count, WINDOW) + 1)
