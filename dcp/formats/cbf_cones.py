@@ -47,7 +47,7 @@ class ConeMap:
     def add(self, name: str, start: int, size: int, parameters: Sequence[float] = ()) -> None:
         """Put `size` sources in the named cone. Raises ValueError, with the cause, if that cannot be."""
         if name in ("L=", "L+", "L-"):
-            self._run("zero" if name == "L=" else "nonneg", start, size, 1.0 if name == "L+" else -1.0)
+            self._run("zero" if name == "L=" else "nonneg", start, size, -1.0 if name == "L-" else 1.0)
         elif name == "Q":
             self.soc.append(size)
             self._run("soc", start, size)

@@ -12,7 +12,7 @@ import warnings
 import numpy as np
 
 from dcp.formats.cbf_cones import ConeMap
-from dcp.formats.model import MAX_DECLARED, Model, compress, entries, triangle_place
+from dcp.formats.model import MAX_DECLARED, Model, compress, declared_limit, entries, triangle_place
 from dcp.formats.words import Words, quoted, syntax
 from dcp.solvers.csc import Array, Csc
 from dcp.solvers.program import ConeProgram
@@ -42,18 +42,18 @@ _SHAPES = {
 
 
 def read_cbf(data: bytes) -> Model:
-    return _Reader(Words(data, _SYNTAX)).model()
+    return _Reader(Words(data, _SYNTAX), declared_limit(len(data))).model()
 
 
 class _Triangles:
     """Symmetric matrices laid end to end, from `start`."""
 
-    def __init__(self, words: Words, places: Array, start: int) -> None:
+    def __init__(self, words: Words, places: Array, start: int, limit: int) -> None:
         self.words = words
         self.sides = words.integers(places, 1, MAX_DECLARED, "a matrix's size")
         lengths = self.sides * (self.sides + 1) // 2
-        too_many = start + np.cumsum(lengths, dtype=float) > MAX_DECLARED
-        words.refuse(too_many, places, f"the matrices have more entries than the limit of {MAX_DECLARED:,}")
+        too_many = start + np.cumsum(lengths, dtype=float) > limit
+        words.refuse(too_many, places, f"the matrices exceed the limit of {limit:,} entries for a file of this size")
         self.offsets = start + np.cumsum(lengths) - lengths
         self.end = start + int(lengths.sum())
 
@@ -66,14 +66,14 @@ class _Triangles:
 
 
 class _Reader:
-    def __init__(self, words: Words) -> None:
+    def __init__(self, words: Words, limit: int) -> None:
         self.words = words
         self.header: dict[str, int] = {}  # the place of each keyword's header
         self.body = dict.fromkeys(_SHAPES, np.empty(0, np.int64))  # the first place of each line below it
         self.find_items()
-        self.n, self.m = self.declared("VAR"), self.declared("CON")
-        self.matrix_variables = _Triangles(words, self.body["PSDVAR"], self.n)
-        self.matrix_constraints = _Triangles(words, self.body["PSDCON"], self.m)
+        self.n, self.m = self.declared("VAR", limit), self.declared("CON", limit)
+        self.matrix_variables = _Triangles(words, self.body["PSDVAR"], self.n, limit)
+        self.matrix_constraints = _Triangles(words, self.body["PSDCON"], self.m, limit)
 
     def find_items(self) -> None:
         words, line = self.words, 0
@@ -91,8 +91,12 @@ class _Reader:
         for keyword in ("VER", "OBJSENSE"):
             if keyword not in self.header:
                 raise words.error_at_end(f"without {keyword}")
+        # The format has no end mark, so missing coefficients are the one sign of a file cut between items.
         if not any(keyword.endswith("COORD") for keyword in self.header):
             raise words.error_at_end("before any coefficients")
+        for structure, data in (("CON", {"ACOORD", "FCOORD"}), ("PSDCON", {"HCOORD"})):
+            if len(self.body[structure]) and not data & self.header.keys():
+                raise words.error_at_end(f"with {structure} but no {min(data)}")
         self.integer_at(self.header["VER"], 1, 4, "the version")
 
     def take_item(self, keyword: str, line: int) -> int:
@@ -120,10 +124,11 @@ class _Reader:
     def integer_at(self, place: int, least: int, most: int, what: str) -> int:
         return int(self.words.integers(np.array([place]), least, most, what)[0])
 
-    def declared(self, keyword: str) -> int:
+    def declared(self, keyword: str, limit: int) -> int:
         if keyword not in self.header:
             return 0
-        return self.integer_at(self.header[keyword], 0, MAX_DECLARED, f"the size of {keyword}")
+        what = f"the size of {keyword}, within the limit for a file of this size,"
+        return self.integer_at(self.header[keyword], 0, limit, what)
 
     def variables(self, places: Array) -> Array:
         return self.words.integers(places, 0, self.n - 1, "the variable")
@@ -205,7 +210,7 @@ class _Reader:
 
     def cone_list(self, keyword: str) -> list[tuple[int, str, int, int]]:
         """The place, name, start and size of each cone."""
-        first, total = self.body[keyword], self.declared(keyword)
+        first, total = self.body[keyword], self.n if keyword == "VAR" else self.m
         sizes = self.words.integers(first + 1, 1, MAX_DECLARED, "a cone's size")
         if sizes.sum() != total:
             cause = f"{keyword} declares {total:,} entries, but its cones have {sizes.sum():,}"

@@ -1,24 +1,97 @@
-"""Chooses the format of a file."""
+"""Chooses a file's format, and names the file in every error."""
 
 from __future__ import annotations
 
 import os
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from dcp.error import FormatError
 from dcp.formats import storage
 from dcp.formats.cbf_reader import read_cbf
+from dcp.formats.cbf_writer import write_cbf
+from dcp.formats.lp_reader import read_lp
+from dcp.formats.lp_writer import write_lp
 from dcp.formats.model import Model
 from dcp.formats.mps_reader import read_mps
+from dcp.formats.mps_writer import write_mps
 from dcp.formats.sdpa_reader import read_sdpa
+from dcp.formats.sdpa_writer import write_sdpa
 
-_READERS = {".mps": read_mps, ".qps": read_mps, ".cbf": read_cbf, ".dat-s": read_sdpa}
+
+class Format(NamedTuple):
+    suffixes: tuple[str, ...]
+    opening: bytes  # a pattern for the first word that is not a comment
+    read: Callable[[bytes], Model]
+    write: Callable[[Model], Iterable[str]]
+
+
+FORMATS = (
+    Format((".mps", ".qps"), rb"name|rows|objsense", read_mps, write_mps),
+    Format((".lp",), rb"min|max", read_lp, write_lp),
+    Format((".cbf",), rb"ver", read_cbf, write_cbf),
+    Format((".dat-s", ".sdpa"), rb"[0-9]", read_sdpa, write_sdpa),
+)
+_SUFFIXES = ", ".join(suffix for known in FORMATS for suffix in known.suffixes)
+_FIRST_WORD = re.compile(rb'^[ \t]*+([^\s*#"\\]\S*)', re.MULTILINE)
 
 
 def read_model(path: str | os.PathLike[str]) -> Model:
-    """Read an MPS, QPS, CBF or SDPA sparse file, compressed or not."""
+    """Read an MPS, QPS, LP, CBF or SDPA sparse file, compressed or not.
+
+    The suffix gives the format; failing that, the first word does. A malformed file raises FormatError.
+    """
     path = Path(path)
+    with _naming(path):
+        data = storage.load(path)
+        if not data or data.isspace():
+            raise FormatError("the file is empty")
+        return parse(_by_suffix(path) or _by_content(data), data)
+
+
+def parse(kind: Format, data: bytes) -> Model:
+    with np.errstate(over="ignore", invalid="ignore"):
+        model = kind.read(data)
     try:
-        return _READERS[Path(path.name.removesuffix(".gz")).suffix](storage.load(path))
+        model.program._validate()
+    except ValueError as error:
+        raise FormatError(f"the numbers overflow: {error}") from None
+    return model
+
+
+def write_model(model: Model, path: str | os.PathLike[str]) -> None:
+    """Write in the format of the suffix, compressed if .gz, .bz2 or .xz follows it.
+
+    The file appears whole or not at all. A model that the format cannot hold raises FormatError.
+    """
+    path = Path(path)
+    with _naming(path):
+        if not (kind := _by_suffix(path)):
+            raise FormatError(f"the name must end in one of {_SUFFIXES}, which gives the format")
+        storage.save(path, kind.write(model))
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
     except FormatError as error:
         raise FormatError(f"{path}: {error}") from None
+
+
+def _by_suffix(path: Path) -> Format | None:
+    suffix = Path(path.stem).suffix if path.suffix.lower() in storage.COMPRESSIONS else path.suffix
+    return next((known for known in FORMATS if suffix.lower() in known.suffixes), None)
+
+
+def _by_content(data: bytes) -> Format:
+    word = _FIRST_WORD.search(data)
+    for known in FORMATS:
+        if word and re.match(known.opening, word[1], re.IGNORECASE):
+            return known
+    raise FormatError(f"this does not start as MPS, LP, CBF or SDPA does, and its name ends in none of {_SUFFIXES}")

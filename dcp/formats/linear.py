@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -87,3 +87,31 @@ def _with_switches(columns: Columns, rows: Rows) -> tuple[Columns, Rows]:
     )
     row_names = [*rows.names, *(f"{name}.{side}" for side in ("lower", "upper") for name in names)]
     return widened, Rows(row_names, matrix, np.r_[rows.lower, zeros, -infinite], np.r_[rows.upper, infinite, zeros])
+
+
+def linear_parts(model: Model, format_name: str) -> tuple[Columns, Rows, Csc, float]:
+    """The arguments of `linear_model` that give this model, if the format can hold it."""
+    program, (m, n) = model.program, model.program._A.shape
+    if not program.cones.is_linear:
+        others = replace(program.cones, zero=0, nonneg=0)
+        raise FormatError(f"{format_name} holds linear constraints only, and this model has cones: {others}; use CBF")
+    lower = np.where(np.arange(m) < program.cones.zero, program.b, -np.inf)
+    rows = model.rows or Rows([f"c{i}" for i in range(m)], program._A, lower, program.b)
+    names = list(model.column_names or (f"x{j}" for j in range(n)))
+    sign = -1.0 if model.maximize else 1.0
+    columns = Columns(names, sign * program.q, program.lower, program.upper, program.integer, np.zeros(n, bool))
+    for limits in (columns, rows):
+        # So large a limit would read back as none, in one reader or another.
+        huge = [
+            (np.abs(side) >= INFINITY) & (side != far)
+            for side, far in ((limits.lower, -np.inf), (limits.upper, np.inf))
+        ]
+        if (faulty := np.flatnonzero(huge[0] | huge[1])).size:
+            k = faulty[0]
+            raise FormatError(
+                f"{limits.names[k]!r} lies between {limits.lower[k]:g} and {limits.upper[k]:g}, but in {format_name} "
+                f"a size of {INFINITY:g} or more means no limit; rescale it, or use infinity for no limit"
+            )
+    rows = rows._replace(matrix=compress(rows.matrix.shape, *entries(rows.matrix)))
+    i, j, values = entries(program._P)
+    return columns, rows, compress((n, n), i, j, sign * values), sign * program.r

@@ -11,7 +11,6 @@ import numpy as np
 from dcp.solvers.csc import Array, Csc
 from dcp.solvers.program import ConeProgram
 
-# CBF and SDPA declare sizes before any data, so a few bytes could otherwise claim any amount of memory.
 MAX_DECLARED = 50_000_000
 
 
@@ -42,6 +41,11 @@ class Model:
     name: str = ""
     column_names: Sequence[str] | None = None
     rows: Rows | None = None
+
+
+def declared_limit(file_size: int) -> int:
+    """CBF and SDPA declare sizes before any data, so a few bytes could otherwise claim any amount of memory."""
+    return min(MAX_DECLARED, max(2_000_000, 500 * file_size))
 
 
 def compress(shape: tuple[int, int], rows: Array, columns: Array, values: Array) -> Csc:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcp.formats.model import MAX_DECLARED, Model, compress, triangle_place
+from dcp.formats.model import MAX_DECLARED, Model, compress, declared_limit, triangle_place
 from dcp.formats.words import Words, syntax
 from dcp.solvers.csc import Array, Csc
 from dcp.solvers.program import ConeProgram, Cones
 
+# The format only minimises. With this first line, the file is the negative of a problem that maximises.
+MAXIMIZE = "* The original problem maximises the negative of this objective."
 _SYNTAX = syntax(blanks=b" \t\v\f,{}()", headings=b"*", remarks=b'"=#')
 
 
@@ -22,8 +24,9 @@ def read_sdpa(data: bytes) -> Model:
     sizes = words.integers(places, -MAX_DECLARED, MAX_DECLARED, "a block's size")
     words.refuse(sizes == 0, places, "a block's size cannot be 0")
     lengths = np.where(sizes < 0, -sizes, sizes * (sizes + 1) // 2)
-    too_many = np.cumsum(lengths, dtype=float) > MAX_DECLARED
-    words.refuse(too_many, places, f"the blocks have more entries than the limit of {MAX_DECLARED:,}")
+    limit = declared_limit(len(data))
+    too_many = np.cumsum(lengths, dtype=float) > limit
+    words.refuse(too_many, places, f"the blocks have more entries than the limit of {limit:,} for a file of this size")
     places, line = _header(words, line, n, "the objective")
     cost = words.numbers(places)
 
@@ -33,7 +36,8 @@ def read_sdpa(data: bytes) -> Model:
     A = compress((len(b), n), rows[matrix > 0], matrix[matrix > 0] - 1, -values[matrix > 0])
     cones = Cones(nonneg=int(lengths[sizes <= 1].sum()), psd=tuple(sizes[sizes > 1].tolist()))
     lower, upper = np.full(n, -np.inf), np.full(n, np.inf)
-    return Model(ConeProgram._from_parts(Csc.zeros(n, n), cost, 0.0, A, b, cones, lower, upper, _integers(data, n)))
+    program = ConeProgram._from_parts(Csc.zeros(n, n), cost, 0.0, A, b, cones, lower, upper, _integers(data, n))
+    return Model(program, maximize=data.lstrip().startswith(MAXIMIZE.encode()))
 
 
 def _header(words: Words, line: int, count: int, what: str) -> tuple[Array, int]:
