@@ -35,7 +35,8 @@ OPPOSITE = {
 def dualise(program: ConeProgram) -> Dual | None:
     starts = block_rows(program.cones)
     entries = np.bincount(program._A.indices, minlength=starts[-1])[starts[0] : starts[-1]]
-    if 4 * np.count_nonzero(entries == 1) < _columns_in(program, starts[0], starts[-1]) or np.isinf(program.b).any():
+    columns = _columns_in(program, starts[0], starts[-1])
+    if not len(entries) / 4 <= columns <= 4 * np.count_nonzero(entries == 1):  # too few pivots to hope for a gain
         return None
     dual = Dual(program)
     return dual if LEAST_GAIN * schur_flops(dual.program) < schur_flops(program) else None

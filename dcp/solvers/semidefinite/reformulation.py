@@ -1,4 +1,4 @@
-"""What the reformulations share. But for `BoundsAsRows`, they take and make programs with no bounds on x."""
+"""What the reformulations share. Those that change the columns take and make programs with no bounds on x."""
 
 from __future__ import annotations
 
@@ -45,26 +45,35 @@ def with_duals(solution: Solution, z: Array | None, columns: int, **changes: Any
 
 
 class BoundsAsRows:
-    """Finite bounds become the last nonnegative rows."""
+    """Finite bounds become the last nonnegative rows, and rows with b = +inf go."""
 
     def __init__(self, original: ConeProgram) -> None:
-        cones, n = original.cones, len(original.q)
-        self._lower = np.flatnonzero(np.isfinite(original.lower))
-        self._upper = np.flatnonzero(np.isfinite(original.upper))
-        self._columns, at = n, cones.zero + cones.nonneg
-        limits = np.concatenate([-original.lower[self._lower], original.upper[self._upper]])
-        self._added = slice(at, at + len(limits))
+        cones, (m, n) = original.cones, original._A.shape
+        self._b, self._columns, at = original.b, n, cones.zero + cones.nonneg
+        limits = np.concatenate([original.b, -original.lower, original.upper])
+        order = np.concatenate([np.arange(at), np.arange(m, m + 2 * n), np.arange(at, m)])
+        self._kept = kept = order[limits[order] < np.inf]
         self.program = original
-        if len(limits):
-            rows = original.A.tocsr()
-            A = sp.vstack([rows[:at], -selection(self._lower, n).T, selection(self._upper, n).T, rows[at:]])
-            b, cones = np.insert(original.b, at, limits), replace(cones, nonneg=cones.nonneg + len(limits))
-            self.program = program_of(original.P, original.q, original.r, A, b, cones)
+        if not np.array_equal(kept, np.arange(m)):
+            A = sp.vstack([original.A, -sp.eye_array(n), sp.eye_array(n)], format="csr")[kept]
+            cones = replace(cones, nonneg=cones.nonneg + len(kept) - m)
+            self.program = program_of(original.P, original.q, original.r, A, limits[kept], cones)
+
+    def lift(self, point: Solution) -> Solution:
+        """The inverse of `restore`, for a point."""
+        assert point.s is not None and point.z is not None and point.z_lower is not None and point.z_upper is not None
+        s, ours = self.program.b - self.program.A @ point.x, self._kept < len(self._b)
+        s[ours] = point.s[self._kept[ours]]
+        return with_duals(point, np.concatenate([point.z, point.z_lower, point.z_upper])[self._kept], self._columns, s=s)
 
     def restore(self, solution: Solution) -> Solution:
-        s = None if solution.s is None else np.delete(solution.s, self._added)
-        if solution.z is None:
-            return replace(solution, s=s)
-        z_lower, z_upper = np.zeros((2, self._columns))
-        z_lower[self._lower], z_upper[self._upper] = np.split(solution.z[self._added], [len(self._lower)])
-        return replace(solution, s=s, z=np.delete(solution.z, self._added), z_lower=z_lower, z_upper=z_upper)
+        m, n, solution = len(self._b), self._columns, replace(solution)
+        if solution.s is not None:
+            s = np.full(m + 2 * n, np.inf)
+            s[self._kept] = solution.s
+            solution.s = s[:m]
+        if solution.z is not None:
+            z = np.zeros(m + 2 * n)
+            z[self._kept] = solution.z
+            solution.z, solution.z_lower, solution.z_upper = np.split(z, [m, m + n])
+        return solution
