@@ -38,6 +38,10 @@ class Solver:
     def _route(self, program: ConeProgram, settings: Settings) -> Solution:
         if b"\1" in program.integer.tobytes() or settings.method == "simplex" or settings.crossover:
             raise SolverError("integer variables, simplex and crossover are not available")
+        if program.cones.psd:
+            from dcp.solvers.semidefinite.route import solve_semidefinite  # loads scipy.sparse
+
+            return solve_semidefinite(program, settings, self._interior.solve)
         return self._interior.solve(program, settings)
 
 

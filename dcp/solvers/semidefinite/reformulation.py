@@ -64,7 +64,9 @@ class BoundsAsRows:
         assert point.s is not None and point.z is not None and point.z_lower is not None and point.z_upper is not None
         s, ours = self.program.b - self.program.A @ point.x, self._kept < len(self._b)
         s[ours] = point.s[self._kept[ours]]
-        return with_duals(point, np.concatenate([point.z, point.z_lower, point.z_upper])[self._kept], self._columns, s=s)
+        return with_duals(
+            point, np.concatenate([point.z, point.z_lower, point.z_upper])[self._kept], self._columns, s=s
+        )
 
     def restore(self, solution: Solution) -> Solution:
         m, n, solution = len(self._b), self._columns, replace(solution)
