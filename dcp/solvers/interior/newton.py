@@ -195,19 +195,22 @@ class Newton:
         bias_x, bias_z, noise = 0.0, 0.0, 0.0
         for j in range(self.n):
             noise += (self.residual[j] - self.kkt.shift[j] * u[j] * self.weight_x) ** 2
+        noise_x = sqrt(noise)
+        noise = 0
         for j in range(self.n, self.rows):
             noise += (self.residual[j] - self.kkt.shift[j] * u[j] * self.weight_z) ** 2
-        noise = sqrt(noise)
+        noise_z = sqrt(noise)
+        if not knob("CROSS", 1):
+            noise_x = noise_z = sqrt(noise + noise_x * noise_x)
         bias_x = self.primal_shift * self.weight_x * norm(u, self.n)
         bias_z = self.dual_shift * self.weight_z * norm(u + self.n, self.kept)
         if knob("DEBUG", 0):
             printf(
-                "      rho %.0e delta %.0e bias %.1e %.1e noise %.1e changed %d solves %d kappa %.1e theta %.1e x %.1e z %.1e\n",
+                "      rho %.0e delta %.0e bias %.1e %.1e noise %.1e %.1e changed %d solves %d kappa %.1e theta %.1e x %.1e z %.1e\n",
                 self.primal_shift,
                 self.dual_shift,
                 bias_x,
-                bias_z,
-                noise,
+                bias_z, noise_x, noise_z,
                 self.changed,
                 self.solves,
                 self.point.kappa,
@@ -215,8 +218,8 @@ class Newton:
                 norm(self.point.x, self.n),
                 norm(self.point.z, self.m),
             )
-        self.primal_shift = rebalanced(self.primal_shift, bias_x, noise)
-        self.dual_shift = rebalanced(self.dual_shift, bias_z, noise)
+        self.primal_shift = rebalanced(self.primal_shift, bias_x, noise_z)
+        self.dual_shift = rebalanced(self.dual_shift, bias_z, noise_x)
 
 
 @cython.cfunc

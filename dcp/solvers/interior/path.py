@@ -269,33 +269,33 @@ class PathFollower:
         self.recorded += 1
 
     def solution(self) -> Solution:
-        program, best, claim = self.program, self.termination.best, self.termination.claim
+        program, best, proof = self.program, self.termination.best, self.termination.proof
         records: Array = double_array(self.records, self.recorded * self.width)  # type: ignore[assignment]
         records = records.reshape(self.recorded, self.width)
         solution = Solution(status=statuses.SOLVER_ERROR, iterations=self.iterations, _history=records[:, :HISTORY])
         if program.n <= LONGEST_TRACED:
             solution._path = records[:, HISTORY:]
-        if claim == Outcome.SOLVED:
+        limited: cython.bint = self.outcome == Outcome.LIMITED and self.error > 1
+        if self.termination.proof_wins() and not limited:
+            if self.termination.proves_infeasible:
+                solution.status, solution.objective = statuses.INFEASIBLE, INFINITY
+                solution.z, solution.z_lower, solution.z_upper = program.restore_z(proof.z, -1 / proof.support)
+            else:
+                solution.status, solution.objective = statuses.UNBOUNDED, -INFINITY
+                solution.ray = program.restore_x(proof.x, -1 / (proof.linear * program.units.cost))
+        elif self.termination.best_error < INFINITY:
             solution.status = statuses.OPTIMAL
             solution.objective = program.units.cost * (best.quadratic / 2 + best.linear) + program.units.program.r
             solution.x, solution.s = program.restore_x(best.x, 1), program.restore_s(best.s)
             solution.z, solution.z_lower, solution.z_upper = program.restore_z(best.z, program.units.cost)
-        elif claim == Outcome.PRIMAL_INFEASIBLE:
-            solution.status, solution.objective = statuses.INFEASIBLE, INFINITY
-            solution.z, solution.z_lower, solution.z_upper = program.restore_z(best.z, -1 / best.support)
-        elif claim == Outcome.DUAL_INFEASIBLE:
-            solution.status, solution.objective = statuses.UNBOUNDED, -INFINITY
-            solution.ray = program.restore_x(best.x, -1 / (best.linear * program.units.cost))
-        if self.outcome == Outcome.LIMITED and self.termination.error > 1:
+        if limited:
             solution.status = statuses.USER_LIMIT
-            if claim != Outcome.SOLVED:
-                solution.objective = solution.z = solution.z_lower = solution.z_upper = solution.ray = None
         return solution
 
     @property
     def error(self) -> float:
         """Of the solution, as a multiple of the tolerances."""
-        return self.termination.error
+        return min(self.termination.best_error, self.termination.proof_error)
 
     @property
     def solves(self) -> int:

@@ -5,9 +5,7 @@ from dcp.solvers.interior.scaled cimport ScaledProgram
 
 cdef enum Outcome:
     RUNNING
-    SOLVED
-    PRIMAL_INFEASIBLE
-    DUAL_INFEASIBLE
+    FINISHED
     STALLED
     LIMITED
 
@@ -15,13 +13,13 @@ cdef enum Outcome:
 @cython.final
 cdef class Termination:
     cdef ScaledProgram program
-    cdef Iterate point, best
+    cdef Iterate point, best, proof
     cdef double* terms_x
     cdef double* terms_z
     cdef double tol_feas, tol_gap_abs, tol_gap_rel, tol_infeas, aim
     cdef double primal, dual, gap
-    cdef Outcome claim
-    cdef double error, least_mu
+    cdef bint proves_infeasible, at_rounding
+    cdef double best_error, proof_error
     cdef double records[3]
     cdef int idle
 
@@ -30,3 +28,5 @@ cdef class Termination:
     cdef double optimality(self) noexcept nogil
     cdef double infeasibility(self) noexcept nogil
     cdef double unboundedness(self) noexcept nogil
+    cdef bint note_proof(self, double error, bint infeasible) noexcept nogil
+    cdef bint proof_wins(self) noexcept nogil

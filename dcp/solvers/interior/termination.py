@@ -11,20 +11,18 @@ from dcp.solvers.settings import Settings
 
 if not cython.compiled:
     from cython.cimports.dcp.solvers.interior.termination import (
-        DUAL_INFEASIBLE,
-        PRIMAL_INFEASIBLE,
         RUNNING,
-        SOLVED,
+        FINISHED,
         STALLED,
         Outcome,
     )
 
 
 class Termination:
-    """`best` is the point with the least `error` so far, and `claim` is what it would prove."""
+    """`best` is the point nearest to optimal so far, and `proof` the one nearest to a certificate."""
 
     def __init__(self, program: ScaledProgram, point: Iterate) -> None:
-        self.program, self.point, self.best = program, point, Iterate(program)
+        self.program, self.point, self.best, self.proof = program, point, Iterate(program), Iterate(program)
         self.terms_x, self.terms_z = program.arena.doubles(program.n), program.arena.doubles(program.m)
 
     def reset(self, settings: Settings, cheap: cython.bint) -> cython.void:
@@ -32,31 +30,43 @@ class Termination:
         self.tol_feas, self.tol_infeas = settings.tol_feas, settings.tol_infeas
         self.tol_gap_abs, self.tol_gap_rel = settings.tol_gap_abs, settings.tol_gap_rel
         self.aim = 1e-4 if cheap and max(self.tol_feas, self.tol_gap_abs, self.tol_gap_rel) <= 1e-8 else 1
-        self.error = self.least_mu = self.records[0] = self.records[1] = self.records[2] = INFINITY
-        self.claim, self.idle = STALLED, 0
+        self.best_error = self.proof_error = self.records[0] = self.records[1] = self.records[2] = INFINITY
+        self.idle = 0
 
     def judge(self) -> Outcome:
         if not isfinite(self.point.mu + self.point.quadratic + self.point.linear + self.point.support):
             return STALLED
-        errors = cython.declare(cython.double[3], [self.optimality(), self.infeasibility(), self.unboundedness()])
-        before = self.error
         self.idle += 1
-        if self.claim != SOLVED and self.point.kappa < 0.01 * fabs(self.point.support + self.point.linear):
-            self.error = INFINITY  # what looked like a certificate was the way to a distant solution
-        for k in range(3):
-            if errors[k] < 0.9 * self.records[k]:
-                self.records[k], self.idle = errors[k], 0
-            if errors[k] < self.error and (k == 0 or errors[k] * self.tol_infeas < 1e-4 or errors[k] < 1):
-                self.error, self.claim = (
-                    errors[k],
-                    SOLVED if k == 0 else PRIMAL_INFEASIBLE if k == 1 else DUAL_INFEASIBLE,
-                )
-                self.best.copy(self.point)
-        # A certificate with error ε leaves room for a solution of size 1/ε, so it is pursued as far as it will go.
-        if self.error <= (self.aim if self.claim == SOLVED else 1e-6) or before / 2 < self.error <= min(before, 1):
-            return self.claim
-        patience = 3 if self.error < 100 else 6 if self.error < 1e4 else 30
+        error, before = self.optimality(), self.best_error
+        if error < before:
+            self.best_error = error
+            self.best.copy(self.point)
+        if error <= self.aim or (self.best_error <= 1 and error > before / 2):
+            return FINISHED
+        if self.note_proof(self.infeasibility(), True) or self.note_proof(self.unboundedness(), False):
+            return FINISHED
+        least = min(self.best_error, self.proof_error)
+        if self.best_error < 0.9 * self.records[0] or self.proof_error < 0.9 * self.records[1]:
+            self.records[0], self.records[1], self.idle = self.best_error, self.proof_error, 0
+        if self.point.mu < 0.1 * self.records[2] and self.proof_error <= 1:
+            self.idle = 0
+        self.records[2] = self.point.mu
+        patience = 3 if self.best_error < 100 else 8 if least < 1e4 else 30
         return STALLED if self.idle >= patience else RUNNING
+
+    def note_proof(self, error: cython.double, infeasible: cython.bint) -> cython.bint:
+        """Keep the best certificate, and say whether it is beyond doubt.
+
+        One with error ε leaves room for a solution of size 1/ε, so it is pursued down to rounding error.
+        """
+        if not error < self.proof_error:
+            return False
+        self.proof_error, self.proves_infeasible = error, infeasible
+        self.proof.copy(self.point)
+        return error <= 1e-6 or (error <= 1 and self.at_rounding)
+
+    def proof_wins(self) -> cython.bint:
+        return self.best_error > 1 and self.proof_error < min(self.best_error, 1e-4 / self.tol_infeas)
 
     def optimality(self) -> cython.double:
         n, m, rx, rz = self.program.n, self.program.m, self.point.rx, self.point.rz
@@ -78,22 +88,24 @@ class Termination:
 
     def infeasibility(self) -> cython.double:
         """‖Aᵀz‖ against −bᵀz."""
-        if not 0 < -self.point.support < 10 * self.point.kappa:
+        if not self.point.support < 0:
             return INFINITY
         worst = 0.0
         for j in range(self.program.n):
             worst = max(worst, fabs(self.point.rx[j] - self.point.px[j] - self.program.q[j]))
         noise = 1e-17 * largest(self.point.z, self.program.m)
+        self.at_rounding = worst < 1e3 * noise
         return max(worst, noise) / -self.point.support / self.tol_infeas
 
     def unboundedness(self) -> cython.double:
         """‖Px‖ and ‖Ax + s‖ against −qᵀx."""
-        if not 0 < -self.point.linear < 10 * self.point.kappa:
+        if not self.point.linear < 0:
             return INFINITY
         worst = largest(self.point.px, self.program.n)
         for i in range(self.program.m):
             worst = max(worst, fabs(self.point.rz[i] + self.program.b[i]) / self.program.shrink[i])
         noise = 1e-17 * largest(self.point.x, self.program.n)
+        self.at_rounding = worst < 1e3 * noise
         return max(worst, noise) / -self.point.linear / self.tol_infeas
 
 
