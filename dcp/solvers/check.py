@@ -159,10 +159,14 @@ class Errors:
         support = self.add_duals(z, z_lower, z_upper)
         if not support < 0:
             return INFINITY
-        worst = 0.0
+        worst, size = 0.0, 0.0
         for j in range(u.n):
             worst = max(worst, fabs(self.residual[j]) * u.column[j])
-        return max(worst / -support, self.dual_signs(z, z_lower, z_upper, -support))
+            size = max(size, max(z_lower[j], z_upper[j]) * u.column[j])
+        for i in range(u.m):
+            size = max(size, fabs(z[i]) * u.row[i])
+        size = min(size, -support)
+        return max(worst / size, self.dual_signs(z, z_lower, z_upper, size))
 
     def ray(self, direction: Array | None) -> float:
         """P·ray = 0, −A·ray ∈ K and no bound in its way, against the fall of the objective along it."""
@@ -170,14 +174,17 @@ class Errors:
         if not _is_finite(direction, u.n):
             return INFINITY
         ray = doubles_of(direction)
-        fall, worst = -dot(u.q, ray, u.n) / u.cost, 0.0
+        fall, worst, size = -dot(u.q, ray, u.n) / u.cost, 0.0, 0.0
         if not fall > 0:
             return INFINITY
         self.clear()
         self.add_curvature(ray)
         for j in range(u.n):
             blocked = max(-ray[j] if u.lower[j] > -INFINITY else 0, ray[j] if u.upper[j] < INFINITY else 0)
-            worst = max(worst, blocked / u.column[j], fabs(self.residual[j]) * u.column[j] / u.cost)
+            worst, size = max(worst, blocked / u.column[j]), max(size, fabs(ray[j]) / u.column[j])
+            if self.residual[j]:  # P counts however small it is
+                unit = min(u.cost / u.column[j], u.curvature[j] * u.curvature[j] * u.column[j])
+                worst = max(worst, fabs(self.residual[j]) / unit)
         self.multiply(ray)
         for i in range(u.m):
             self.scaled[i] = -self.residual[i] / u.row[i] if u.b[i] < INFINITY else 0
@@ -185,7 +192,7 @@ class Errors:
             worst = max(worst, fabs(self.scaled[i]) if i < u.zero else -self.scaled[i])
         if self.curved is not None:
             worst = max(worst, self.curved.shortfall(self.scaled + u.linear, False))
-        return worst / fall
+        return worst / min(fall, size)
 
     def dual_signs(
         self,

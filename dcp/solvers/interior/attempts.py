@@ -68,7 +68,7 @@ class InteriorPoint:
         with blas_threads(follower.flops, settings.threads):
             solution = follower.run(settings, cautious, budget.iterations_left(), budget.deadline, table)
         budget.iterations += solution.iterations
-        if solution.status == statuses.UNBOUNDED:
+        if solution.status.startswith(statuses.UNBOUNDED):
             _find_feasible_point(units.program, solution, settings, budget)
         check(units.program, solution, settings, units)
         if solution.status == statuses.USER_LIMIT and not budget.is_spent():

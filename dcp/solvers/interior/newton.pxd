@@ -34,7 +34,8 @@ cdef class Newton:
     cdef double reduce(self, double eta, const double* offset, double times, double* out) noexcept nogil
     cdef double pairing(self, const double* offset) noexcept nogil
     cdef void expand(self, double* u, double eta, const double* offset, double target) noexcept nogil
-    cdef void finish(self, Direction* d) noexcept nogil
+    cdef void finish(self, Direction* d, double eta) noexcept nogil
+    cdef void absorb(self, const double* error, double* out) noexcept nogil
     cdef void multiply(self, const double* u, double* out) noexcept nogil
     cdef void refine(self, Direction* d, double eta, bint adapt) noexcept nogil
     cdef void adapt(self, const double* u) noexcept nogil

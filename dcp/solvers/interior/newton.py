@@ -68,7 +68,7 @@ class Newton:
         self.expand(d.ex, 1, d.offset, of_direction)
         if not self.trusted:
             self.refine(d, 1, False)
-        self.finish(d)
+        self.finish(d, 1)
         return self.changed
 
     def solve(self, d: cython.pointer(Direction), eta: cython.double, verify: cython.bint) -> cython.void:
@@ -80,7 +80,7 @@ class Newton:
         self.expand(d.ex, eta, d.offset, target)
         if verify or not self.trusted:
             self.refine(d, eta, verify)
-        self.finish(d)
+        self.finish(d, eta)
 
     def pairing(self, offset: cython.p_const_double) -> cython.double:
         """zᵀoffset, where a condensed cone's own offset is H⁻¹ times this one."""
@@ -117,7 +117,7 @@ class Newton:
             add_multiple(ez, -1, offset + kept, condensed)
         u[self.length - 1] = theta
 
-    def finish(self, d: cython.pointer(Direction)) -> cython.void:
+    def finish(self, d: cython.pointer(Direction), eta: cython.double) -> cython.void:
         kept, s, ez, v = self.kept, self.point.s, d.ex + self.n, d.ex + self.n + self.m
         theta = d.theta = d.ex[self.length - 1]
         d.dkappa = -d.kappa_offset - theta * self.point.kappa
@@ -127,6 +127,26 @@ class Newton:
             d.ds[i] = -d.offset[i] - theta * s[i] - d.ds[i]
         for i in range(kept, self.m):
             d.ds[i] = theta * s[i] - v[i - kept]
+        if not self.trusted and self.program.straight < kept and knob("ABSORB", 1):
+            error, start, index = self.work, self.program.start, self.program.index
+            for i in range(self.program.straight, kept):
+                total = (eta + theta) * self.point.rz[i] - theta * s[i] + d.ds[i]
+                for k in range(start[i], start[i + 1]):
+                    total += self.program.value[k] * d.ex[index[k]]
+                error[i] = total
+            self.absorb(error, d.ds)
+
+    def absorb(self, error: cython.p_const_double, out: cython.p_double) -> cython.void:
+        """Take from `out` the part of each curved cone's error that lies along s, unless s is tiny.
+
+        H is huge in that direction, and so is the rounding error of H ez. A slight stretch of s takes it up unharmed.
+        """
+        i, tiny = self.program.straight, knob("TINY", 1e3) / self.weight_z
+        while i < self.kept:
+            size, s = self.program.block_size[i], self.point.s + i
+            square = dot(s, s, size)
+            add_multiple(out + i, (tiny / sqrt(square + tiny * tiny) - 1) * dot(s, error + i, size) / square, s, size)
+            i += size
 
     def multiply(self, u: cython.p_const_double, out: cython.p_double) -> cython.void:
         """The left-hand sides of the rows of the KKT matrix, unregularised. The other rows hold by construction."""
@@ -141,6 +161,8 @@ class Newton:
     def weigh(self, v: cython.p_double, undo: cython.bint) -> cython.void:
         set_multiple(v, 1 / self.weight_x if undo else self.weight_x, v, self.n)
         set_multiple(v + self.n, 1 / self.weight_z if undo else self.weight_z, v + self.n, self.kept)
+        if not undo and knob("ABSORB", 1):
+            self.absorb(v + self.n, v + self.n)
 
     def refine(self, d: cython.pointer(Direction), eta: cython.double, adapt: cython.bint) -> cython.void:
         """Generalised conjugate residuals, until the error is small beside the residuals that the step will leave."""
@@ -156,10 +178,11 @@ class Newton:
             residual[j] = -eta * self.point.rx[j] - residual[j]
         for i in range(self.kept):
             residual[n + i] = d.offset[i] - eta * self.point.rz[i] - residual[n + i]
+        plain = sqrt(dot(residual, residual, n) * self.weight_x**2 + dot(residual + n, residual + n, self.kept) * self.weight_z**2)
         self.weigh(residual, False)
         self.error = norm(residual, rows)
         if adapt:
-            self.trusted = self.error < knob("TRUST", 1)
+            self.trusted = plain < knob("TRUST", 1)
             self.adapt(d.ex)
         k: cython.Py_ssize_t
         for k in range(cython.cast(cython.int, knob("REFS", 10))):
@@ -197,7 +220,7 @@ class Newton:
             noise += (self.residual[j] - self.kkt.shift[j] * u[j] * self.weight_x) ** 2
         noise_x = sqrt(noise)
         noise = 0
-        for j in range(self.n, self.rows):
+        for j in range(self.n, self.n + self.program.straight):
             noise += (self.residual[j] - self.kkt.shift[j] * u[j] * self.weight_z) ** 2
         noise_z = sqrt(noise)
         if not knob("CROSS", 1):

@@ -135,9 +135,17 @@ class PathFollower:
                 add_multiple(s, knob("PUSH2", 0.5) * product / sum_z, e, m)
                 add_multiple(z, knob("PUSH2", 0.5) * product / sum_s, e, m)
                 self.point.kappa = dot(s, z, m) / self.program.cone.degree * knob("KAPPA", 1)
-        elif self.program.symmetric or True:
+        else:
+            set_multiple(s, knob("S0", 1), s, m)
+            set_multiple(z, knob("Z0", 1), z, m)
+            self.point.kappa = knob("S0", 1) * knob("Z0", 1) * knob("KAPPA", 1)
             for i in range(m):
-                pass
+                if e[i] and (i < self.program.straight or i >= self.program.general) and knob("SB", 1):
+                    size = self.program.b[i] if knob("SB", 1) < 3 else abs(self.program.b[i])
+                    if size > s[i]:
+                        if knob("SB", 1) == 1:
+                            z[i] *= s[i] / size
+                        s[i] = size
         self.newton.homogeneous = knob("HOM", 1) > 0
         return Outcome.RUNNING
 
@@ -284,10 +292,14 @@ class PathFollower:
                 solution.status, solution.objective = statuses.UNBOUNDED, -INFINITY
                 solution.ray = program.restore_x(proof.x, -1 / (proof.linear * program.units.cost))
         elif self.termination.best_error < INFINITY:
-            solution.status = statuses.OPTIMAL
+            # Curved cones lose half the digits, so a stall close to the tolerances is the best that can be had.
+            near: cython.bint = self.termination.best_error <= (100 if program.units.linear < program.units.m else 10)
+            solution.status = statuses.OPTIMAL if near else statuses.OPTIMAL_INACCURATE
             solution.objective = program.units.cost * (best.quadratic / 2 + best.linear) + program.units.program.r
             solution.x, solution.s = program.restore_x(best.x, 1), program.restore_s(best.s)
             solution.z, solution.z_lower, solution.z_upper = program.restore_z(best.z, program.units.cost)
+        if self.termination.proof_wins() and self.termination.proof_error > 1:
+            solution.status += "_inaccurate"
         if limited:
             solution.status = statuses.USER_LIMIT
         return solution

@@ -13,6 +13,8 @@ cdef class ScaledProgram:
     cdef readonly int n, m
     cdef int kept  # the explicit rows, which come first
     cdef int general  # the rows before the bounds
+    cdef int straight  # the explicit rows that are linear
+    cdef int* block_size  # at the first row of each explicit curved cone
     cdef bint symmetric
 
     cdef int* start

@@ -70,7 +70,7 @@ class ScaledProgram:
         first = self.m
         self.take_rows(0, rows, INEQUALITY)
         explicit.append(Nonnegative(self.m - first, self.arena))
-        first, waiting = units.linear, 0
+        first, waiting, self.straight = units.linear, 0, self.m
         cone: Cone
         for cone in curved_cones(cones, self.arena):
             if cone.condensed:
@@ -79,7 +79,10 @@ class ScaledProgram:
                 explicit.append(cone)
                 self.take_rows(first, first + cone.size, CURVED)
             first += cone.size
-        self.kept = self.m
+        self.kept, self.block_size = self.m, self.arena.ints(self.m)
+        for g in range(units.linear, units.groups):
+            if self.place[units.first[g]] >= 0:
+                self.block_size[self.place[units.first[g]]] = units.first[g + 1] - units.first[g]
         if self.curved_condensed is not None:
             self.take_rows(waiting, waiting + self.curved_condensed.size, CURVED)
         self.general = self.m

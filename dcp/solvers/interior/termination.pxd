@@ -20,7 +20,7 @@ cdef class Termination:
     cdef double primal, dual, gap
     cdef bint proves_infeasible, at_rounding
     cdef double best_error, proof_error
-    cdef double records[3]
+    cdef double records[2]
     cdef int idle
 
     cdef void reset(self, object settings, bint cheap) except *
@@ -30,3 +30,4 @@ cdef class Termination:
     cdef double unboundedness(self) noexcept nogil
     cdef bint note_proof(self, double error, bint infeasible) noexcept nogil
     cdef bint proof_wins(self) noexcept nogil
+    cdef double proof_of(self, double residual, double gain, double size) noexcept nogil

@@ -30,7 +30,7 @@ class Termination:
         self.tol_feas, self.tol_infeas = settings.tol_feas, settings.tol_infeas
         self.tol_gap_abs, self.tol_gap_rel = settings.tol_gap_abs, settings.tol_gap_rel
         self.aim = 1e-4 if cheap and max(self.tol_feas, self.tol_gap_abs, self.tol_gap_rel) <= 1e-8 else 1
-        self.best_error = self.proof_error = self.records[0] = self.records[1] = self.records[2] = INFINITY
+        self.best_error = self.proof_error = self.records[0] = self.records[1] = INFINITY
         self.idle = 0
 
     def judge(self) -> Outcome:
@@ -45,13 +45,9 @@ class Termination:
             return FINISHED
         if self.note_proof(self.infeasibility(), True) or self.note_proof(self.unboundedness(), False):
             return FINISHED
-        least = min(self.best_error, self.proof_error)
         if self.best_error < 0.9 * self.records[0] or self.proof_error < 0.9 * self.records[1]:
             self.records[0], self.records[1], self.idle = self.best_error, self.proof_error, 0
-        if self.point.mu < 0.1 * self.records[2] and self.proof_error <= 1:
-            self.idle = 0
-        self.records[2] = self.point.mu
-        patience = 3 if self.best_error < 100 else 8 if least < 1e4 else 30
+        patience = 3 if self.best_error < 100 else 15 if self.proof_error <= 1 else knob("PAT", 40)
         return STALLED if self.idle >= patience else RUNNING
 
     def note_proof(self, error: cython.double, infeasible: cython.bint) -> cython.bint:
@@ -63,7 +59,7 @@ class Termination:
             return False
         self.proof_error, self.proves_infeasible = error, infeasible
         self.proof.copy(self.point)
-        return error <= 1e-6 or (error <= 1 and self.at_rounding)
+        return error <= 1 and self.at_rounding
 
     def proof_wins(self) -> cython.bint:
         return self.best_error > 1 and self.proof_error < min(self.best_error, 1e-4 / self.tol_infeas)
@@ -87,26 +83,30 @@ class Termination:
         return max(error, self.primal / self.tol_feas, self.dual / self.tol_feas)
 
     def infeasibility(self) -> cython.double:
-        """‖Aᵀz‖ against −bᵀz."""
+        """‖Aᵀz‖ against both −bᵀz and ‖z‖."""
         if not self.point.support < 0:
             return INFINITY
         worst = 0.0
         for j in range(self.program.n):
             worst = max(worst, fabs(self.point.rx[j] - self.point.px[j] - self.program.q[j]))
-        noise = 1e-17 * largest(self.point.z, self.program.m)
-        self.at_rounding = worst < 1e3 * noise
-        return max(worst, noise) / -self.point.support / self.tol_infeas
+        return self.proof_of(worst, -self.point.support, largest(self.point.z, self.program.m))
 
     def unboundedness(self) -> cython.double:
-        """‖Px‖ and ‖Ax + s‖ against −qᵀx."""
+        """‖Ax + s‖ and ‖Px‖ against both −qᵀx and ‖x‖. P counts however small it is."""
         if not self.point.linear < 0:
             return INFINITY
-        worst = largest(self.point.px, self.program.n)
+        worst = 0.0
+        for j in range(self.program.n):
+            if self.point.px[j]:
+                root = self.program.units.curvature[j] * self.program.units.column[j]
+                worst = max(worst, fabs(self.point.px[j]) / min(root * root / self.program.units.cost, 1))
         for i in range(self.program.m):
             worst = max(worst, fabs(self.point.rz[i] + self.program.b[i]) / self.program.shrink[i])
-        noise = 1e-17 * largest(self.point.x, self.program.n)
-        self.at_rounding = worst < 1e3 * noise
-        return max(worst, noise) / -self.point.linear / self.tol_infeas
+        return self.proof_of(worst, -self.point.linear, largest(self.point.x, self.program.n))
+
+    def proof_of(self, residual: cython.double, gain: cython.double, size: cython.double) -> cython.double:
+        self.at_rounding = residual < 1e-14 * size
+        return max(residual, 1e-17 * size) / min(gain, size) / self.tol_infeas
 
 
 @cython.cfunc
