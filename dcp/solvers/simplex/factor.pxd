@@ -1,0 +1,79 @@
+cimport cython
+from dcp.solvers.memory cimport Arena
+
+@cython.final
+cdef class Vector:
+    cdef double* value
+    cdef int* index
+    cdef int count
+    cdef double density
+    cdef void clear(self) noexcept nogil
+    cdef void add(self, int i, double amount) noexcept nogil
+    cdef void add_line(self, Lines lines, int line, double multiple) noexcept nogil
+    cdef void copy(self, Vector other) noexcept nogil
+
+@cython.final
+cdef class Lines:
+    cdef int* start
+    cdef int* count
+    cdef int* room
+    cdef int* index
+    cdef double* value
+    cdef Py_ssize_t used, capacity
+    cdef void clear(self, int lines) noexcept nogil
+    cdef int grow(self, Py_ssize_t capacity) except -1 nogil
+    cdef int reserve(self, int line, int room) except -1 nogil
+    cdef int push(self, int line, int i, double value) except -1 nogil
+    cdef double remove(self, int line, int i) noexcept nogil
+    cdef double dot(self, int line, double* dense) noexcept nogil
+    cdef int copy(self, Lines other, int lines) except -1 nogil
+    cdef int transpose(self, Lines other, int other_lines, int lines) except -1 nogil
+    cdef object export(self, int lines)
+    cdef int read(self, object matrix) except -1
+
+@cython.final
+cdef class Buckets:
+    cdef int* after
+    cdef int* before
+    cdef int items, most
+    cdef void clear(self) noexcept nogil
+    cdef void insert(self, int item, int count) noexcept nogil
+    cdef void remove(self, int item) noexcept nogil
+
+@cython.final
+cdef class Factor:
+    cdef Arena arena
+    cdef int size, pivots, updates, builds, marked_build, marked_updates, best_row, best_column
+    cdef double threshold, least_pivot, best_merit, build_work, update_work, growth
+    cdef bint square
+    cdef Lines lower, lower_rows, upper, upper_rows, etas, columns, rows, finished, marked_upper, marked_rows
+    cdef Buckets column_buckets, row_buckets
+    cdef Vector spike, eliminator
+    cdef double* diagonal
+    cdef double* marked_diagonal
+    cdef double* multiplier
+    cdef int* order
+    cdef int* lower_order
+    cdef int* rank
+    cdef int* marked_rank
+    cdef int* slot
+    cdef int* seen
+    cdef int* visited
+    cdef int* stack
+    cdef int* cursor
+    cdef int* reached
+    cdef int build(self, Lines matrix, int* chosen, int count, int first_logical, int* basic) except -1 nogil
+    cdef int load(self, Lines matrix, int* chosen, int count) except -1 nogil
+    cdef void accept(self, int row, int column, double pivot) noexcept nogil
+    cdef bint find_pivot(self) noexcept nogil
+    cdef void consider(self, int column, int only_row) noexcept nogil
+    cdef int eliminate(self, int row, int column) except -1 nogil
+    cdef int subtract(self, int row, int column, double entry) except -1 nogil
+    cdef void solve(self, Vector vector, bint keep) noexcept nogil
+    cdef void solve_transposed(self, Vector vector, bint keep) noexcept nogil
+    cdef void substitute(self, Lines lines, bint is_upper, bint forward, Vector vector) noexcept nogil
+    cdef int reach(self, Lines lines, Vector vector) noexcept nogil
+    cdef int update(self, int row, double pivot) except -1 nogil
+    cdef bint is_stale(self) noexcept nogil
+    cdef int mark(self) except -1 nogil
+    cdef int rewind(self) except -1 nogil

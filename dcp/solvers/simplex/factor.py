@@ -1,0 +1,520 @@
+# cython: infer_types=True
+"""The sparse LU factors of a basis: Markowitz pivoting, Forrest–Tomlin updates, hypersparse solves.
+
+The basic variables are numbered by the rows they pivot in, so no solve permutes its vector:
+
+    B⁻¹ = U⁻¹ Rₖ … R₁ L⁻¹,   with one row transformation R for each update
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import cython
+from cython.cimports.dcp.solvers.memory import Arena, double_array, doubles_of, int_array, ints_of
+from cython.cimports.libc.math import INFINITY, fabs
+from cython.cimports.libc.stdlib import free, realloc
+from cython.cimports.libc.string import memcpy, memset
+
+TINY = cython.declare(cython.double, 1e-14)  # a solve drops what is smaller
+CANCELLED = cython.declare(cython.double, 1e-100)  # a zero that keeps its place in a vector's index
+MAX_UPDATES = cython.declare(cython.int, 500)
+
+
+class Vector:
+    """Dense values, with the index of those that are not zero."""
+
+    def __init__(self, arena: Arena, size: cython.int) -> None:
+        self.value = arena.doubles(size + 1)
+        self.index = arena.ints(size + 1)
+        self.count = 0
+        self.density = 0.0  # of recent solves into this vector
+
+    def clear(self) -> cython.void:
+        for k in range(self.count):
+            self.value[self.index[k]] = 0.0
+        self.count = 0
+
+    def add(self, i: cython.int, amount: cython.double) -> cython.void:
+        if self.value[i] == 0:
+            self.index[self.count] = i
+            self.count += 1
+        total = self.value[i] + amount
+        self.value[i] = total if total != 0 else CANCELLED
+
+    def add_line(self, lines: Lines, line: cython.int, multiple: cython.double) -> cython.void:
+        value, index, count = self.value, self.index, self.count
+        where, entries = lines.index + lines.start[line], lines.value + lines.start[line]
+        for k in range(lines.count[line]):
+            i = where[k]
+            index[count] = i
+            count += 1 if value[i] == 0 else 0
+            total = value[i] + multiple * entries[k]
+            value[i] = total if total != 0 else CANCELLED
+        self.count = count
+
+    def copy(self, other: Vector) -> cython.void:
+        self.clear()
+        self.count = other.count
+        for k in range(other.count):
+            i = other.index[k]
+            self.index[k] = i
+            self.value[i] = other.value[i]
+
+
+class Lines:
+    """The rows or the columns of a sparse matrix. A line that outgrows its room moves to the end."""
+
+    def __init__(self, arena: Arena, lines: cython.int) -> None:
+        self.start = arena.ints(lines)
+        self.count = arena.ints(lines)
+        self.room = arena.ints(lines)
+
+    def __dealloc__(self) -> None:
+        free(self.index)
+        free(self.value)
+
+    def clear(self, lines: cython.int) -> cython.void:
+        memset(self.start, 0, lines * cython.sizeof(cython.int))
+        memset(self.count, 0, lines * cython.sizeof(cython.int))
+        memset(self.room, 0, lines * cython.sizeof(cython.int))
+        self.used = 0
+
+    def grow(self, capacity: cython.Py_ssize_t) -> cython.int:
+        index = realloc(self.index, capacity * cython.sizeof(cython.int))
+        if index:
+            self.index: cython.p_int = cython.cast(cython.p_int, index)
+        value = realloc(self.value, capacity * cython.sizeof(cython.double))
+        if value:
+            self.value: cython.p_double = cython.cast(cython.p_double, value)
+        if not index or not value or capacity > 0x7FFFFFFF:
+            with cython.gil:
+                raise MemoryError
+        self.capacity = capacity
+        return 0
+
+    def reserve(self, line: cython.int, room: cython.int) -> cython.int:
+        if self.used + room >= self.capacity:
+            self.grow(2 * (self.used + room) + 64)
+        start, count = self.start[line], self.count[line]
+        if count:
+            memcpy(self.index + self.used, self.index + start, count * cython.sizeof(cython.int))
+            memcpy(self.value + self.used, self.value + start, count * cython.sizeof(cython.double))
+        self.start[line] = self.used
+        self.room[line] = room
+        self.used += room
+        return 0
+
+    def push(self, line: cython.int, i: cython.int, value: cython.double) -> cython.int:
+        count = self.count[line]
+        if count == self.room[line]:
+            self.reserve(line, 2 * count + 4)
+        self.index[self.start[line] + count] = i
+        self.value[self.start[line] + count] = value
+        self.count[line] = count + 1
+        return 0
+
+    def remove(self, line: cython.int, i: cython.int) -> cython.double:
+        """Take out an entry that is there, and return its value."""
+        k = self.start[line]
+        self.count[line] -= 1
+        last = k + self.count[line]
+        while self.index[k] != i:
+            k += 1
+        value = self.value[k]
+        self.index[k], self.value[k] = self.index[last], self.value[last]
+        return value
+
+    def dot(self, line: cython.int, dense: cython.p_double) -> cython.double:
+        total = 0.0
+        for k in range(self.start[line], self.start[line] + self.count[line]):
+            total += self.value[k] * dense[self.index[k]]
+        return total
+
+    def copy(self, other: Lines, lines: cython.int) -> cython.int:
+        if other.used >= self.capacity:
+            self.grow(other.capacity + 1)
+        self.used = other.used
+        memcpy(self.start, other.start, lines * cython.sizeof(cython.int))
+        memcpy(self.count, other.count, lines * cython.sizeof(cython.int))
+        memcpy(self.room, other.room, lines * cython.sizeof(cython.int))
+        if other.used:
+            memcpy(self.index, other.index, other.used * cython.sizeof(cython.int))
+            memcpy(self.value, other.value, other.used * cython.sizeof(cython.double))
+        return 0
+
+    def transpose(self, other: Lines, other_lines: cython.int, lines: cython.int) -> cython.int:
+        self.clear(lines)
+        for j in range(other_lines):
+            for k in range(other.start[j], other.start[j] + other.count[j]):
+                self.room[other.index[k]] += 1
+        for i in range(lines):
+            self.start[i] = self.used
+            self.used += self.room[i]
+        if self.used >= self.capacity:
+            self.grow(2 * self.used + 64)
+        for j in range(other_lines):
+            for k in range(other.start[j], other.start[j] + other.count[j]):
+                self.push(other.index[k], j, other.value[k])
+        return 0
+
+    def read(self, matrix: Any) -> cython.int:
+        """Take the lines of a compressed matrix, without the zeros it stores."""
+        start, index, value = ints_of(matrix.indptr), ints_of(matrix.indices), doubles_of(matrix.data)
+        for line in range(len(matrix.indptr) - 1):
+            self.reserve(line, start[line + 1] - start[line])
+            for k in range(start[line], start[line + 1]):
+                if value[k] != 0:
+                    self.push(line, index[k], value[k])
+        return 0
+
+    def export(self, lines: cython.int) -> Any:
+        """The values, indices and pointers of a compressed matrix."""
+        arena: Arena = Arena()
+        start, index, value = arena.ints(lines + 1), arena.ints(self.used), arena.doubles(self.used)
+        for line in range(lines):
+            start[line + 1] = start[line] + self.count[line]
+            for k in range(self.count[line]):
+                index[start[line] + k] = self.index[self.start[line] + k]
+                value[start[line] + k] = self.value[self.start[line] + k]
+        return double_array(value, start[lines]), int_array(index, start[lines]), int_array(start, lines + 1)
+
+
+class Buckets:
+    """Lines listed by their number of entries. The list for a count is a ring through `items + count`."""
+
+    def __init__(self, arena: Arena, items: cython.int, most: cython.int) -> None:
+        self.items, self.most = items, most
+        self.after = arena.ints(items + most + 1)
+        self.before = arena.ints(items + most + 1)
+
+    def clear(self) -> cython.void:
+        for head in range(self.items, self.items + self.most + 1):
+            self.after[head] = self.before[head] = head
+
+    def insert(self, item: cython.int, count: cython.int) -> cython.void:
+        head = self.items + min(count, self.most)
+        self.after[item], self.before[item] = self.after[head], head
+        self.before[self.after[head]] = item
+        self.after[head] = item
+
+    def remove(self, item: cython.int) -> cython.void:
+        self.after[self.before[item]] = self.after[item]
+        self.before[self.after[item]] = self.before[item]
+
+
+class Factor:
+    def __init__(self, size: cython.int, variables: cython.int) -> None:
+        arena: Arena = Arena()
+        self.arena = arena
+        self.size = size
+        self.threshold = 0.1  # a pivot is at least this part of the largest entry in its column
+        self.builds = 0
+        self.marked_build = -1
+        self.lower, self.lower_rows = Lines(arena, size), Lines(arena, size)
+        self.upper, self.upper_rows = Lines(arena, size), Lines(arena, size)
+        self.marked_upper, self.marked_rows = Lines(arena, size), Lines(arena, size)
+        self.etas = Lines(arena, MAX_UPDATES + 1)
+        self.spike, self.eliminator = Vector(arena, size), Vector(arena, size)
+        self.diagonal, self.marked_diagonal = arena.doubles(size), arena.doubles(size)
+        self.order = arena.ints(size + MAX_UPDATES + 1)  # of U's pivots; `size` stands where one has left
+        self.rank, self.marked_rank = arena.ints(size), arena.ints(size)  # where a row is in `order`
+        self.lower_order = arena.ints(size)
+        # The elimination: what is left of the matrix, and the columns of U so far.
+        self.columns, self.rows, self.finished = Lines(arena, variables), Lines(arena, size), Lines(arena, variables)
+        self.column_buckets, self.row_buckets = Buckets(arena, variables, size), Buckets(arena, size, size)
+        self.multiplier, self.slot, self.seen = arena.doubles(size), arena.ints(size), arena.ints(size)
+        # The depth-first search of a hypersparse solve.
+        self.visited, self.reached = arena.ints(size), arena.ints(size)
+        self.stack, self.cursor = arena.ints(size), arena.ints(size)
+
+    def build(
+        self, matrix: Lines, chosen: cython.p_int, count: cython.int, first_logical: cython.int, basic: cython.p_int
+    ) -> cython.int:
+        """Factor as many of the chosen columns as are independent, with logicals for the rows left over.
+
+        Writes the variable of each row to `basic`, and returns the number of logicals it had to add.
+        """
+        size = self.size
+        self.square = count == size
+        self.least_pivot = 1e-11 if self.square else 1e-5
+        self.pivots = self.updates = 0
+        self.growth = self.update_work = 0.0
+        self.builds += 1
+        self.load(matrix, chosen, count)
+        while self.pivots < size and self.find_pivot():
+            self.eliminate(self.best_row, self.best_column)
+        missing = size - self.pivots
+        self.upper.clear(size)
+        for i in range(size):
+            column = self.slot[i]
+            if column < 0:
+                self.accept(i, column, -1.0)
+                basic[i] = first_logical + i
+                continue
+            basic[i] = chosen[column]
+            start, length = self.finished.start[column], self.finished.count[column]
+            self.upper.reserve(i, length)
+            for k in range(start, start + length):
+                self.upper.push(i, self.finished.index[k], self.finished.value[k])
+        self.upper_rows.transpose(self.upper, size, size)
+        self.lower_rows.transpose(self.lower, size, size)
+        self.etas.clear(MAX_UPDATES + 1)
+        self.build_work += 30.0 * (size + self.upper.used + self.lower.used) + 2.0 * matrix.used
+        return missing
+
+    def load(self, matrix: Lines, chosen: cython.p_int, count: cython.int) -> cython.int:
+        """Pivot on the columns of one entry, and set out the others for elimination."""
+        self.build_work = 0.0
+        self.lower.clear(self.size)
+        self.columns.clear(count)
+        self.finished.clear(count)
+        self.column_buckets.clear()
+        self.row_buckets.clear()
+        for i in range(self.size):
+            self.slot[i] = self.seen[i] = -1
+        for column in range(count):
+            start = matrix.start[chosen[column]]
+            if matrix.count[chosen[column]] == 1 and self.slot[matrix.index[start]] < 0:
+                self.accept(matrix.index[start], column, matrix.value[start])
+        for column in range(count):
+            start, length = matrix.start[chosen[column]], matrix.count[chosen[column]]
+            if length > 1:
+                self.columns.reserve(column, length)
+                self.finished.reserve(column, length)
+                for k in range(start, start + length):
+                    if self.slot[matrix.index[k]] < 0:
+                        self.columns.push(column, matrix.index[k], matrix.value[k])
+                    else:
+                        self.finished.push(column, matrix.index[k], matrix.value[k])
+                self.column_buckets.insert(column, self.columns.count[column])
+        self.rows.transpose(self.columns, count, self.size)
+        for i in range(self.size):
+            if self.slot[i] < 0:
+                self.row_buckets.insert(i, self.rows.count[i])
+        return 0
+
+    def accept(self, row: cython.int, column: cython.int, pivot: cython.double) -> cython.void:
+        self.slot[row], self.diagonal[row], self.rank[row] = column, pivot, self.pivots
+        self.order[self.pivots] = self.lower_order[self.pivots] = row
+        self.pivots += 1
+
+    def find_pivot(self) -> cython.bint:
+        """Look through a few of the shortest lines for the stable entry that causes least fill."""
+        self.best_merit = INFINITY
+        searched = 0
+        for count in range(1, self.size + 1):
+            unbeatable = (count - 1.0) * (count - 1.0)
+            column = self.column_buckets.after[self.column_buckets.items + count]
+            while column < self.column_buckets.items:
+                self.consider(column, -1)
+                searched += 1
+                if self.best_merit <= unbeatable or (searched >= 4 and self.best_merit < INFINITY):
+                    return True
+                column = self.column_buckets.after[column]
+            row = self.row_buckets.after[self.size + count]
+            while row < self.size:
+                for k in range(self.rows.start[row], self.rows.start[row] + self.rows.count[row]):
+                    self.consider(self.rows.index[k], row)
+                searched += 1
+                if self.best_merit <= unbeatable or (searched >= 4 and self.best_merit < INFINITY):
+                    return True
+                row = self.row_buckets.after[row]
+        return self.best_merit < INFINITY
+
+    def consider(self, column: cython.int, only_row: cython.int) -> cython.void:
+        start, count = self.columns.start[column], self.columns.count[column]
+        if only_row >= 0 and (count - 1.0) * (self.rows.count[only_row] - 1.0) >= self.best_merit:
+            return
+        largest = 0.0
+        for k in range(start, start + count):
+            largest = max(largest, fabs(self.columns.value[k]))
+        for k in range(start, start + count):
+            row, size = self.columns.index[k], fabs(self.columns.value[k])
+            if size < self.least_pivot or (only_row >= 0 and row != only_row):
+                continue
+            merit = (count - 1.0) * (self.rows.count[row] - 1.0)
+            # The last entry of a row changes no other, so it needs no threshold.
+            if merit < self.best_merit and (size >= self.threshold * largest or (merit == 0 and self.square)):
+                self.best_merit, self.best_row, self.best_column = merit, row, column
+
+    def eliminate(self, row: cython.int, column: cython.int) -> cython.int:
+        pivot = self.columns.remove(column, row)
+        self.rows.remove(row, column)
+        self.column_buckets.remove(column)
+        self.row_buckets.remove(row)
+        self.accept(row, column, pivot)
+        start, count = self.columns.start[column], self.columns.count[column]
+        self.lower.reserve(row, count)
+        for k in range(start, start + count):
+            i = self.columns.index[k]
+            self.rows.remove(i, column)
+            if fabs(self.columns.value[k]) > TINY * fabs(pivot):
+                self.multiplier[i] = self.columns.value[k] / pivot
+                self.lower.push(row, i, self.multiplier[i])
+        for k in range(self.rows.count[row]):
+            other = self.rows.index[self.rows.start[row] + k]
+            entry = self.columns.remove(other, row)
+            if fabs(entry) > TINY:
+                self.finished.push(other, row, entry)
+                if count:
+                    self.subtract(row, other, entry)
+            self.column_buckets.remove(other)
+            self.column_buckets.insert(other, self.columns.count[other])
+        for k in range(start, start + count):
+            i = self.columns.index[k]
+            self.multiplier[i] = 0.0
+            self.row_buckets.remove(i)
+            self.row_buckets.insert(i, self.rows.count[i])
+        return 0
+
+    def subtract(self, row: cython.int, column: cython.int, entry: cython.double) -> cython.int:
+        """Take `entry` times the multipliers of the pivot in `row` from a column."""
+        index, value = self.columns.index + self.columns.start[column], self.columns.value + self.columns.start[column]
+        multiplier, seen = self.multiplier, self.seen
+        for k in range(self.columns.count[column]):
+            value[k] -= entry * multiplier[index[k]]
+            seen[index[k]] = column
+        index = self.lower.index + self.lower.start[row]
+        for k in range(self.lower.count[row]):
+            if seen[index[k]] != column:
+                self.columns.push(column, index[k], -entry * multiplier[index[k]])
+                self.rows.push(index[k], column, 0.0)
+        self.build_work += 3.0 * self.columns.count[column]
+        return 0
+
+    def solve(self, vector: Vector, keep: cython.bint) -> cython.void:
+        """vector ← B⁻¹ vector. `keep` says that it is the column that enters at the next update."""
+        self.substitute(self.lower, False, True, vector)
+        for update in range(self.updates):
+            change = self.etas.dot(update, vector.value)
+            if fabs(change) > TINY:
+                vector.add(self.etas.index[self.etas.start[update] + self.etas.count[update]], change)
+        if keep:
+            self.spike.copy(vector)
+        self.substitute(self.upper, True, False, vector)
+        vector.density += 0.1 * (vector.count / (self.size + 1.0) - vector.density)
+
+    def solve_transposed(self, vector: Vector, keep: cython.bint) -> cython.void:
+        """vector ← B⁻ᵀ vector. `keep` says that it is the unit vector of the row of the next update."""
+        self.substitute(self.upper_rows, True, True, vector)
+        if keep:
+            self.eliminator.copy(vector)
+        for update in range(self.updates - 1, -1, -1):
+            value = vector.value[self.etas.index[self.etas.start[update] + self.etas.count[update]]]
+            if fabs(value) > TINY:
+                vector.add_line(self.etas, update, value)
+        self.substitute(self.lower_rows, False, False, vector)
+        vector.density += 0.1 * (vector.count / (self.size + 1.0) - vector.density)
+
+    def substitute(self, lines: Lines, is_upper: cython.bint, forward: cython.bint, vector: Vector) -> cython.void:
+        """One triangular solve. A sparse result visits only the pivots that the vector can reach."""
+        if lines.used == 0 and not is_upper:
+            return
+        order = self.order if is_upper else self.lower_order
+        length = self.size + self.updates if is_upper else self.size
+        if vector.density < 0.05 and vector.count < 0.05 * self.size:
+            order, length, forward = self.reached, self.reach(lines, vector), False
+        x, nonzeros, count, tiny = vector.value, vector.index, 0, TINY
+        index, value, diagonal = lines.index, lines.value, self.diagonal
+        step = 1 if forward else -1
+        place = -1 if forward else length
+        for _ in range(length):
+            place += step
+            i = order[place]
+            known = x[i]
+            if known == 0:
+                continue
+            if fabs(known) <= tiny:
+                x[i] = 0.0
+                continue
+            if is_upper:
+                known /= diagonal[i]
+                x[i] = known
+            nonzeros[count] = i
+            count += 1
+            for k in range(lines.start[i], lines.start[i] + lines.count[i]):
+                x[index[k]] -= known * value[k]
+        vector.count = count
+
+    def reach(self, lines: Lines, vector: Vector) -> cython.int:
+        """List in `reached` the pivots that a solve touches, last first (Gilbert and Peierls)."""
+        visited, stack, cursor = self.visited, self.stack, self.cursor
+        count = 0
+        for root in range(vector.count):
+            i = vector.index[root]
+            if visited[i]:
+                continue
+            visited[i], stack[0], cursor[0] = True, i, lines.start[i]
+            top = 0
+            while top >= 0:
+                i, k = stack[top], cursor[top]
+                end = lines.start[i] + lines.count[i]
+                while k < end and visited[lines.index[k]]:
+                    k += 1
+                if k < end:
+                    cursor[top] = k + 1
+                    top += 1
+                    i = lines.index[k]
+                    visited[i], stack[top], cursor[top] = True, i, lines.start[i]
+                else:
+                    self.reached[count] = i
+                    count += 1
+                    top -= 1
+        for root in range(count):
+            visited[self.reached[root]] = False
+        return count
+
+    def update(self, row: cython.int, pivot: cython.double) -> cython.int:
+        """Put the kept column in the place of `row`, which moves to the end of U."""
+        self.growth += self.spike.count + self.eliminator.count - self.upper.count[row] - self.upper_rows.count[row]
+        self.update_work += 3.0 * max(self.growth, 0.0) + 6.0 * self.updates
+        for k in range(self.upper.start[row], self.upper.start[row] + self.upper.count[row]):
+            self.upper_rows.remove(self.upper.index[k], row)
+        for k in range(self.upper_rows.start[row], self.upper_rows.start[row] + self.upper_rows.count[row]):
+            self.upper.remove(self.upper_rows.index[k], row)
+        self.upper.count[row] = self.upper_rows.count[row] = self.etas.count[self.updates] = 0
+        self.upper.reserve(row, self.spike.count)
+        for k in range(self.spike.count):
+            i = self.spike.index[k]
+            if i != row and fabs(self.spike.value[i]) > TINY:
+                self.upper.push(row, i, self.spike.value[i])
+                self.upper_rows.push(i, row, self.spike.value[i])
+        self.etas.reserve(self.updates, self.eliminator.count + 1)
+        for k in range(self.eliminator.count):
+            i = self.eliminator.index[k]
+            if i != row:
+                self.etas.push(self.updates, i, self.eliminator.value[i] * self.diagonal[row])
+        # The row that a transformation changes is stored just past its entries.
+        self.etas.index[self.etas.start[self.updates] + self.etas.count[self.updates]] = row
+        self.diagonal[row] *= pivot
+        self.order[self.rank[row]] = self.size
+        self.rank[row] = self.size + self.updates
+        self.order[self.rank[row]] = row
+        self.updates += 1
+        return 0
+
+    def is_stale(self) -> cython.bint:
+        """Whether the updates have slowed the solves by more than new factors would cost."""
+        return self.updates >= MAX_UPDATES or (self.updates >= 30 and self.update_work > self.build_work)
+
+    def mark(self) -> cython.int:
+        self.marked_build, self.marked_updates = self.builds, self.updates
+        self.marked_upper.copy(self.upper, self.size)
+        self.marked_rows.copy(self.upper_rows, self.size)
+        memcpy(self.marked_diagonal, self.diagonal, self.size * cython.sizeof(cython.double))
+        memcpy(self.marked_rank, self.rank, self.size * cython.sizeof(cython.int))
+        return 0
+
+    def rewind(self) -> cython.int:
+        """Undo the updates since `mark`. Returns 0 if the factors were built anew in between."""
+        if self.marked_build != self.builds:
+            return 0
+        self.updates = self.marked_updates
+        self.growth = self.update_work = 0.0
+        self.upper.copy(self.marked_upper, self.size)
+        self.upper_rows.copy(self.marked_rows, self.size)
+        for i in range(self.size):
+            self.diagonal[i], self.rank[i] = self.marked_diagonal[i], self.marked_rank[i]
+            self.order[self.rank[i]] = i
+        return 1
