@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from dcp.error import SolverError
+from dcp.solvers import simplex
 from dcp.solvers.csc import Csc
 from dcp.solvers.interior import InteriorPoint
 from dcp.solvers.linalg.ldl import Ldl
@@ -36,8 +37,15 @@ class Solver:
         return solution
 
     def _route(self, program: ConeProgram, settings: Settings) -> Solution:
-        if b"\1" in program.integer.tobytes() or settings.method == "simplex" or settings.crossover:
-            raise SolverError("integer variables, simplex and crossover are not available")
+        if b"\1" in program.integer.tobytes():
+            from dcp.solvers import branching  # on use, since it loads scipy.sparse
+
+            return branching.solve(program, settings)
+        if settings.method == "simplex":
+            return simplex.solve(program, settings)
+        if settings.crossover:
+            simplex.require_linear(program, "crossover")
+            return simplex.crossover(program, self._route(program, replace(settings, crossover=False)), settings)
         if program.cones.psd:
             from dcp.solvers.semidefinite.route import solve_semidefinite  # loads scipy.sparse
 

@@ -1,0 +1,129 @@
+"""The continuous programs that bound the nodes of the tree."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+
+from dcp.solvers import solution as statuses
+from dcp.solvers.branching.model import Model
+from dcp.solvers.csc import Array
+from dcp.solvers.interior import InteriorPoint
+from dcp.solvers.program import ConeProgram
+from dcp.solvers.settings import Settings
+from dcp.solvers.simplex import Outcome, WarmLP
+
+
+class Relaxation(ABC):
+    """The search changes `lower` and `upper` in place and solves again."""
+
+    lower: Array
+    upper: Array
+    x: Array
+    reduced_costs: Array | None = None  # where they are exact enough to fix variables by
+    bound = -math.inf  # what the last solve proved, even if it stopped early
+    iterations = 0
+    effort = 0  # a measure of time that is the same in every run
+    trials: int  # how often a variable is branched on in trial before its pseudocost is trusted
+
+    @abstractmethod
+    def solve(self, cutoff: float = math.inf, max_iters: int | None = None) -> Outcome: ...
+
+    @abstractmethod
+    def basis(self) -> Array | None:
+        """What `start_from` needs to resume here."""
+
+    @abstractmethod
+    def start_from(self, basis: Array | None) -> None: ...
+
+    @abstractmethod
+    def mark(self) -> None:
+        """Prepare for `rewind`, a quicker way back than `start_from`."""
+
+    @abstractmethod
+    def rewind(self) -> None: ...
+
+
+class LinearRelaxation(Relaxation):
+    trials = 4
+
+    def __init__(self, model: Model, deadline: float) -> None:
+        self.model = model
+        lower, upper = np.concatenate([model.lower, model.row_lower]), np.concatenate([model.upper, model.row_upper])
+        self.lp = lp = WarmLP(model.by_columns(), model.cost, lower, upper)
+        lp.deadline = deadline
+        # A loose primal tolerance only weakens a bound, but a loose dual one can make it wrong.
+        costs = np.abs(lp.cost * lp.scale) / lp.cost_unit
+        lp.tableau.dual_tolerance = min(max(1e-4 * costs.min(where=costs > 0, initial=1.0), 1e-12), 1e-8)
+        self.lower, self.upper = lp.lower[: lp.n], lp.upper[: lp.n]
+        self.x, self.reduced_costs = lp.values[: lp.n], lp.reduced_costs[: lp.n]
+
+    def solve(self, cutoff: float = math.inf, max_iters: int | None = None) -> Outcome:
+        before = self.lp.iterations
+        outcome = self.lp.solve(cutoff - self.model.offset, max_iters)
+        self.bound = self.lp.bound + self.model.offset
+        self.iterations += self.lp.iterations - before
+        self.effort += self.lp.iterations - before + 5
+        return outcome
+
+    def basis(self) -> Array:
+        return self.lp.side.astype(np.int8)
+
+    def start_from(self, basis: Array | None) -> None:
+        assert basis is not None
+        self.lp.side[:] = basis
+
+    def mark(self) -> None:
+        self.lp.tableau.mark()
+
+    def rewind(self) -> None:
+        self.lp.tableau.rewind()
+
+
+class ConicRelaxation(Relaxation):
+    """The interior-point method has no warm start, so every node is solved afresh."""
+
+    trials = 1
+
+    def __init__(self, program: ConeProgram, model: Model, settings: Settings, deadline: float) -> None:
+        self.lower, self.upper, self.x = model.lower.copy(), model.upper.copy(), np.zeros(len(model.cost))
+        self._integer, self._deadline = program.integer, deadline
+        self._program = program._replace(integer=np.zeros_like(program.integer))
+        self._settings, self._solver = replace(settings, verbose=False, max_iters=None), InteriorPoint()
+
+    def solve(self, cutoff: float = math.inf, max_iters: int | None = None) -> Outcome:
+        # The implied bounds of continuous variables would only add rows.
+        kept = self._integer | (self.lower == self.upper)
+        lower, upper = np.where(kept, self.lower, self._program.lower), np.where(kept, self.upper, self._program.upper)
+        settings = self._settings
+        if self._deadline < math.inf:
+            settings = replace(settings, time_limit=max(self._deadline - perf_counter(), 0.0))
+        solution = self._solver.solve(self._program._replace(lower=lower, upper=upper), settings)
+        self.iterations += solution.iterations
+        self.effort += 50
+        self.bound = math.inf if solution.status == statuses.INFEASIBLE else -math.inf
+        if solution.status.startswith(statuses.OPTIMAL):
+            assert solution.objective is not None
+            doubt = 0.0 if solution.status == statuses.OPTIMAL else 1e-3 * (1 + abs(solution.objective))
+            self.x[:], self.bound = solution.x, solution.objective - doubt
+            return Outcome.CUT_OFF if self.bound > cutoff else Outcome.OPTIMAL
+        if perf_counter() >= self._deadline:
+            return Outcome.STOPPED
+        outcomes = {statuses.INFEASIBLE: Outcome.INFEASIBLE, statuses.UNBOUNDED: Outcome.UNBOUNDED}
+        return outcomes.get(solution.status, Outcome.FAILED)
+
+    def basis(self) -> None:
+        return None
+
+    def start_from(self, basis: Array | None) -> None:
+        pass
+
+    def mark(self) -> None:
+        pass
+
+    def rewind(self) -> None:
+        pass
