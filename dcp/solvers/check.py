@@ -140,13 +140,16 @@ class Errors:
         if not (_is_finite(solution.x, u.n) and _has_duals(solution, u)) or solution.objective is None:
             return INFINITY
         x = doubles_of(solution.x)
+        self.clear()
         quadratic, linear = self.add_curvature(x), dot(u.q, x, u.n)
         support = self.add_duals(doubles_of(solution.z), doubles_of(solution.z_lower), doubles_of(solution.z_upper))
         primal = quadratic / 2 + linear
         reported: cython.double = solution.objective
         constant: cython.double = u.program.r
         misreport = fabs(reported - primal - constant) / (u.cost + fabs(primal) + fabs(constant))
-        error = fabs(quadratic + linear + support) / (u.cost + fabs(primal))
+        # The gap is the complementarity plus the effect of the dual residual, and the two may not cancel.
+        effect = dot(self.residual, x, u.n) + linear
+        error = (fabs(quadratic + linear + support - effect) + fabs(effect)) / (u.cost + fabs(primal))
         return INFINITY if isnan(misreport + error) else max(error, misreport)
 
     def certificate(self, solution: Solution) -> float:

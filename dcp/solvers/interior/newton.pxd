@@ -28,6 +28,7 @@ cdef class Newton:
     cdef double* corrections
     cdef double* images
 
+    cdef void reset(self, double shift) noexcept nogil
     cdef void allocate(self, Direction* d) except *
     cdef int predict(self, Direction* d) except -3 nogil
     cdef void solve(self, Direction* d, double eta, bint verify) noexcept nogil

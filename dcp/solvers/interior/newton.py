@@ -37,6 +37,10 @@ class Newton:
         self.corrections = arena.doubles(MOST_REFINEMENTS * cython.cast(cython.Py_ssize_t, self.length))
         self.images = arena.doubles(MOST_REFINEMENTS * cython.cast(cython.Py_ssize_t, self.rows))
 
+    def reset(self, shift: cython.double) -> cython.void:
+        self.primal_shift = self.dual_shift = shift
+        self.homogeneous, self.trusted, self.solves = True, knob("TR0", 1) > 0, 0
+
     def allocate(self, d: cython.pointer(Direction)) -> cython.void:
         arena = self.program.arena
         d.ex, d.ds, d.dz, d.offset = (
@@ -178,7 +182,10 @@ class Newton:
             residual[j] = -eta * self.point.rx[j] - residual[j]
         for i in range(self.kept):
             residual[n + i] = d.offset[i] - eta * self.point.rz[i] - residual[n + i]
-        plain = sqrt(dot(residual, residual, n) * self.weight_x**2 + dot(residual + n, residual + n, self.kept) * self.weight_z**2)
+        plain = sqrt(
+            dot(residual, residual, n) * self.weight_x**2
+            + dot(residual + n, residual + n, self.kept) * self.weight_z**2
+        )
         self.weigh(residual, False)
         self.error = norm(residual, rows)
         if adapt:
@@ -233,7 +240,9 @@ class Newton:
                 self.primal_shift,
                 self.dual_shift,
                 bias_x,
-                bias_z, noise_x, noise_z,
+                bias_z,
+                noise_x,
+                noise_z,
                 self.changed,
                 self.solves,
                 self.point.kappa,

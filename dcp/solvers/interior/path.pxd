@@ -26,6 +26,7 @@ cdef class PathFollower:
 
     cdef Outcome iterate(self, int count, int limit) except? Outcome.STALLED nogil
     cdef Outcome start(self) except? Outcome.STALLED nogil
+    cdef Outcome move_to_mehrotra_point(self) except? Outcome.STALLED nogil
     cdef Outcome step(self) except? Outcome.STALLED nogil
     cdef Outcome predict(self) except? Outcome.STALLED nogil
     cdef void find_steps(self, Direction* d, double cap) noexcept nogil

@@ -103,50 +103,42 @@ class PathFollower:
         return Outcome.RUNNING
 
     def start(self) -> Outcome:
-        """Mehrotra's start: a full Newton step from the unit point satisfies the equations, and is pushed inside."""
-        n, m, x, s, z, e = self.program.n, self.program.m, self.point.x, self.point.s, self.point.z, self.trial_s
-        self.newton.primal_shift = self.newton.dual_shift = knob("REG0", 1e-9) if not self.cautious else 1e-7
-        self.newton.homogeneous = self.newton.trusted = False
-        self.newton.solves = 0
-        self.separate = (
-            self.program.P.start[n] == 0
-            and self.program.symmetric
-            and not self.cautious
-            and knob("SEP", 1)
-            or knob("SEP", 1) == 2
-        )
+        """Begin at the unit point or at Mehrotra's. The second attempt takes the one that the first did not."""
+        n, m = self.program.n, self.program.m
+        self.newton.reset(knob("REG0", 1e-9))
+        self.separate = self.program.P.start[n] == 0 and self.program.symmetric and not self.cautious
         self.last_step, self.point.kappa = 0, 1
-        set_all(x, 0, n)
-        self.program.cone.unit(e)
-        set_multiple(s, 1, e, m)
-        set_multiple(z, 1, e, m)
-        if self.program.symmetric and not self.cautious and knob("LS", 1) or knob("LS", 1) == 2:
-            self.point.measure()
-            outcome = self.predict()
-            if outcome != Outcome.RUNNING:
-                return outcome
-            self.direction.primal_step = self.direction.dual_step = 1
-            self.point.advance(cython.address(self.direction))
-            add_multiple(s, knob("PUSH", 1.5) * self.program.cone.shortfall(s, False) + knob("PUSH0", 1e-2), e, m)
-            add_multiple(z, knob("PUSH", 1.5) * self.program.cone.shortfall(z, True) + knob("PUSH0", 1e-2), e, m)
-            self.point.kappa = 1
-            if self.program.cone.degree:
-                product, sum_s, sum_z = dot(s, z, m), dot(s, e, m), dot(z, e, m)
-                add_multiple(s, knob("PUSH2", 0.5) * product / sum_z, e, m)
-                add_multiple(z, knob("PUSH2", 0.5) * product / sum_s, e, m)
-                self.point.kappa = dot(s, z, m) / self.program.cone.degree * knob("KAPPA", 1)
-        else:
-            set_multiple(s, knob("S0", 1), s, m)
-            set_multiple(z, knob("Z0", 1), z, m)
-            self.point.kappa = knob("S0", 1) * knob("Z0", 1) * knob("KAPPA", 1)
-            for i in range(m):
-                if e[i] and (i < self.program.straight or i >= self.program.general) and knob("SB", 1):
-                    size = self.program.b[i] if knob("SB", 1) < 3 else abs(self.program.b[i])
-                    if size > s[i]:
-                        if knob("SB", 1) == 1:
-                            z[i] *= s[i] / size
-                        s[i] = size
-        self.newton.homogeneous = knob("HOM", 1) > 0
+        set_all(self.point.x, 0, n)
+        self.program.cone.unit(self.point.s)
+        self.program.cone.unit(self.point.z)
+        # Mehrotra's point costs a factorisation. It is the solution if there are only equalities.
+        pays: cython.bint = self.program.cone.degree == 0 or (
+            self.program.curved_condensed is not None and knob("LSP", 1)
+        )
+        if self.program.symmetric and pays != self.cautious:
+            return self.move_to_mehrotra_point()
+        return Outcome.RUNNING
+
+    def move_to_mehrotra_point(self) -> Outcome:
+        """A full Newton step from the unit point satisfies the equations, and is then pushed into the cones."""
+        m, s, z, e = self.program.m, self.point.s, self.point.z, self.trial_s
+        self.point.measure()
+        self.newton.homogeneous = self.newton.trusted = False
+        outcome = self.predict()
+        self.newton.homogeneous = True
+        if outcome != Outcome.RUNNING:
+            return outcome
+        self.direction.primal_step = self.direction.dual_step = 1
+        self.point.advance(cython.address(self.direction))
+        self.point.kappa = 1
+        if self.program.cone.degree:
+            self.program.cone.unit(e)
+            add_multiple(s, 1.5 * self.program.cone.shortfall(s, False) + 0.01, e, m)
+            add_multiple(z, 1.5 * self.program.cone.shortfall(z, True) + 0.01, e, m)
+            product, sum_s, sum_z = dot(s, z, m), dot(s, e, m), dot(z, e, m)
+            add_multiple(s, product / sum_z / 2, e, m)
+            add_multiple(z, product / sum_s / 2, e, m)
+            self.point.kappa = dot(s, z, m) / self.program.cone.degree
         return Outcome.RUNNING
 
     def step(self) -> Outcome:
