@@ -43,8 +43,11 @@ class Tree:
     args: Sequence[Any]
     _role = "structure"
 
+    def _roots(self) -> list[Any]:
+        return [self]
+
     def _with_role(self, role: str) -> list[Any]:
-        return [node for node in postorder([self]) if node._role == role]
+        return [node for node in postorder(self._roots()) if node._role == role]
 
     def variables(self) -> list[Any]:
         """The variables, in order of first appearance."""
@@ -52,7 +55,7 @@ class Tree:
 
     def parameters(self) -> list[Any]:
         """The parameters, in order of first appearance, then those in the bounds of variables."""
-        nodes = postorder([self])
+        nodes = postorder(self._roots())
         bounds = [bound for node in nodes if node._role == "variable" for bound in node._parametric_bounds()]
         return list(dict.fromkeys(node for node in nodes + postorder(bounds) if node._role == "parameter"))
 

@@ -1,0 +1,76 @@
+"""The perspective of a function."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from dcp.expressions.arrays import Array, Shape, dense
+from dcp.expressions.atom import Atom, Graph
+from dcp.expressions.calculus import jacobians
+from dcp.expressions.constant import as_expression
+from dcp.expressions.evaluation import evaluate
+from dcp.expressions.expression import Expression
+from dcp.expressions.substitution import substitute
+from dcp.expressions.traits import AFFINE, ZERO
+
+
+class Perspective(Atom):
+    """s·f(x/s) for a scalar f of the variables x and a scalar s ≥ 0; at s = 0 its limit, `f_recession`."""
+
+    __slots__ = ("f", "f_recession", "_leaves")
+    nonneg_args = (0,)
+
+    def __init__(self, f: Any, s: Any, f_recession: Any = None) -> None:
+        self.f, s = as_expression(f), as_expression(s)
+        self.f_recession = None if f_recession is None else as_expression(f_recession)
+        if self.f.size != 1 or s.size != 1:
+            raise ValueError(f"perspective takes a scalar f and a scalar s, not shapes {self.f.shape} and {s.shape}")
+        if not s.is_nonneg():
+            raise ValueError(f"the scale of a perspective must be nonnegative, but {s} may not be")
+        self._leaves = (*self.f.variables(), *self.f.parameters())
+        super().__init__(s, *self._leaves)
+
+    @property
+    def convexity(self) -> int:
+        return self.f._traits & AFFINE
+
+    @property
+    def range_sign(self) -> int:
+        return self.f._traits & ZERO
+
+    def infer_shape(self) -> Shape:
+        return self.f.shape
+
+    def _point(self, s: float, values: tuple[Array, ...]) -> dict[Expression, Array]:
+        return {leaf: x / s if leaf._role == "variable" else x for leaf, x in zip(self._leaves, values, strict=True)}
+
+    def evaluate(self, s: Array, *values: Array) -> Any:
+        if s.item() != 0:
+            return s.item() * evaluate(self.f, self._point(s.item(), values))
+        if self.f_recession is None:
+            raise ValueError("the value of a perspective at s = 0 is a limit: give it as f_recession")
+        return np.reshape(evaluate(self.f_recession, self._point(1.0, values)), self.shape)
+
+    def jacobian(self, k: int, s: Array, *values: Array) -> Any:
+        # ∂/∂x = ∇f(x/s), and ∂/∂s = f(x/s) − ∇f(x/s)ᵀx/s
+        if s.item() <= 0 or (slopes := jacobians(self.f, point := self._point(s.item(), values))) is None:
+            return None
+        if k > 0:
+            return slopes.get(self._leaves[k - 1])
+        along = sum(slope @ np.ravel(dense(point[x])) for x, slope in slopes.items())
+        return np.reshape(np.ravel(evaluate(self.f, point)) - along, (1, 1))
+
+    def graph(self, s: Expression, *leaves: Expression) -> Graph:
+        return Homogenised(substitute([self.f], dict(zip(self._leaves, leaves, strict=True)))[0], s), []
+
+    def format(self, *args: str) -> str:
+        return f"perspective({self.f}, {args[0]})"
+
+
+class Homogenised(Atom):
+    """Asks the compiler for the cone form of its first argument, with the second in place of the constant 1."""
+
+    def infer_shape(self) -> Shape:
+        return self.args[0].shape

@@ -1,0 +1,1 @@
+"""Tree → cone program by epigraph and slack transformations, and the map back."""

@@ -1,0 +1,226 @@
+"""A model compiled once: its cone program for any parameter values, and the way back from a solution."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from dcp._warnings import warn
+from dcp.canon import complex_parts, geometric
+from dcp.canon.builder import Builder, stored_entries
+from dcp.canon.data_map import MatrixMap, VectorMap
+from dcp.canon.forms import ONE, Form
+from dcp.canon.lowering import Lowering
+from dcp.canon.objective import lower_objective
+from dcp.canon.reduction import Reduction
+from dcp.error import ParameterError
+from dcp.expressions.arrays import Array, dense, is_sparse
+from dcp.expressions.cones import PSD
+from dcp.expressions.constraints import Constraint
+from dcp.expressions.evaluation import evaluate_all
+from dcp.expressions.expression import Expression
+from dcp.expressions.leaves import Parameter, Variable
+from dcp.expressions.objectives import Maximize, Objective
+from dcp.expressions.traits import NO_COMPLEX
+from dcp.expressions.tree import postorder
+from dcp.solvers.program import ConeProgram, Cones
+
+Values = Mapping[Any, Any]
+
+
+class Compiled:
+    """The program always minimises: a Maximize is negated. Nothing here reads or sets a variable's value.
+
+    reduction   how a complex or geometric model was rewritten first, or None. The rest describe the result
+    layouts     the columns of each variable, those of graphs included
+    variables   the variables of the model itself
+    rows        the rows of each of the model's constraints, and of those in `implied`. Row i holds
+                s = b − Ax, an entry of the constraint's `_membership()`, with dual z[i]
+    implied     for each variable, the constraints that its attributes need (PSD, bounds with parameters)
+    slots       where θ holds each parameter, given or derived; θ[0] = 1
+    P, A, b     maps from θ to the data, and `q` likewise with r as its last entry
+    """
+
+    def __init__(self, objective: Objective, constraints: Sequence[Constraint], gp: bool = False) -> None:
+        self.objective, self.constraints, self.gp = objective, list(dict.fromkeys(constraints)), gp
+        self.sense = -1.0 if isinstance(objective, Maximize) else 1.0
+        self.reduction = _reduce(objective.expr, self.constraints, gp)
+        cost, stand_ins, extra = objective.expr, {c: [c] for c in self.constraints}, []
+        if self.reduction:
+            cost, stand_ins, extra = self.reduction.objective, self.reduction.constraints, self.reduction.extra
+        written = [*(c for group in stand_ins.values() for c in group), *extra]
+
+        builder = Builder()
+        lowering = Lowering(builder, [cost, *(arg for constraint in written for arg in constraint.args)])
+        self.variables, self.implied = list(builder.layouts), dict(builder.implied)
+        written, builder.pending = written + builder.pending, []
+        placed = {constraint: lowering.constrain(constraint) for constraint in written}
+        lowering.drain()
+        linear, quadratic = lower_objective(lowering, cost)
+        lowering.drain()
+
+        self._assemble(builder, placed, linear.scaled(self.sense), quadratic.scaled(self.sense))
+        self._matrices = {c: lowering.form(group[0].expr) for c, group in stand_ins.items() if isinstance(c, PSD)}
+        self._data_is_checked = False
+
+    def _assemble(self, builder: Builder, placed: dict[Constraint, Any], linear: Form, quadratic: Form) -> None:
+        sections, n = builder.sections, builder.column_count
+        starts, pieces, m = {}, [], 0
+        for cone, section in sections.items():
+            starts[cone] = m
+            if section.size:
+                pieces += section.pieces(m)
+                m += section.size
+        slack = Form.total(m, [form for form, _ in pieces], [offset for _, offset in pieces])
+        constant = slack.columns == ONE
+        offsets = slack.select(constant)
+        self.A = MatrixMap.of((m, n), slack.select(~constant).scaled(-1))
+        self.b = VectorMap.of(m, offsets.rows, offsets.values, offsets.slots)
+        self.q = VectorMap.of(n + 1, linear.columns % (n + 1), linear.values, linear.slots)
+        self.P = MatrixMap.of((n, n), quadratic)
+        self.lower, self.upper, self.integer = builder.bounds()
+        self.layouts, self.slots, self.slot_count = builder.layouts, builder.slots, builder.slot_count
+        self.rows = {c: slice(starts[cone] + at.start, starts[cone] + at.stop) for c, (cone, at) in placed.items()}
+
+        self._exponents: list[Expression] = sections["power"].details
+        self._cones = Cones(
+            zero=sections["zero"].size,
+            nonneg=sections["nonneg"].size,
+            soc=tuple(sections["soc"].details),
+            psd=tuple(sections["psd"].details),
+            exp=sections["exp"].size // 3,
+        )
+        self.parameters: list[Parameter] = [
+            node for node in postorder([*self.slots, *self._exponents]) if node._role == "parameter"
+        ]
+
+    # Forward
+
+    def parameter_values(self, given: Values | None = None) -> dict[Parameter, Any]:
+        """A copy of each parameter's value: the one given, or else its own."""
+        values = {}
+        for parameter in self.parameters:
+            value = given[parameter] if given and parameter in given else parameter._current_value()
+            if value is None:
+                raise ParameterError(f"the parameter {parameter} has no value: set its .value before solving")
+            values[parameter] = value.copy()
+        return values
+
+    def theta(self, values: Values) -> Array:
+        theta = np.ones(self.slot_count)
+        known = evaluate_all(self.slots, values) if self.slots else {}
+        for node, where in self.slots.items():
+            value, entries = known[node], stored_entries(node)
+            if entries is not None:
+                value = value[np.unravel_index(entries, node.shape)]
+            theta[where] = np.ravel(dense(value)).real
+        return theta
+
+    def program(self, values: Values) -> ConeProgram:
+        theta = self.theta(values)
+        q = self.q.at(theta)
+        program = ConeProgram._from_parts(
+            *(self.P.at(theta), q[:-1], float(q[-1]), self.A.at(theta), self.b.at(theta), self._cones_at(values)),
+            *(self.lower, self.upper, self.integer),
+        )
+        if not self._data_is_checked or not np.isfinite(theta).all():
+            self._check_data(program, theta)
+            self._check_symmetry(theta)
+            self._data_is_checked = True
+        return program
+
+    def _cones_at(self, values: Values) -> Cones:
+        if not self._exponents:
+            return self._cones
+        known = evaluate_all(self._exponents, values)
+        power = np.concatenate([np.ravel(known[exponent]) for exponent in self._exponents])
+        if not ((power > 0) & (power < 1)).all():
+            raise ValueError("the exponent of a power cone must lie strictly between 0 and 1")
+        fixed = self._cones
+        return Cones(fixed.zero, fixed.nonneg, fixed.soc, fixed.psd, fixed.exp, power.tolist())
+
+    def _check_data(self, program: ConeProgram, theta: Array) -> None:
+        """Only the right-hand side of an inequality may be infinite, and nothing may be NaN."""
+        data = np.concatenate([program._P.data, program._A.data, program.q, program.b, [program.r]])
+        if np.isfinite(data).all():
+            return
+        start = len(data) - 1 - len(program.b) + program.cones.zero
+        limits = data[start : start + program.cones.nonneg]
+        limits[np.isinf(limits)] = 0
+        if not np.isfinite(data).all():
+            raise ValueError(self._blame(theta, np.isnan) or self._blame(theta, np.isinf) or _OVERFLOW)
+
+    def _blame(self, theta: Array, is_bad: Any) -> str | None:
+        what = "NaN" if is_bad is np.isnan else "an infinite value, which only the bound of an inequality may have"
+        for node, where in self.slots.items():
+            if is_bad(theta[where]).any():
+                return f"at the parameters' current values, {node} holds {what}"
+        last = [c for c in self.constraints if getattr(c, "_cone", None) == "nonneg"]
+        for part in [self.objective, *(c for c in self.constraints if c not in set(last)), *last]:
+            if any(is_bad(c._data.data if is_sparse(c._data) else c._data).any() for c in part.constants()):
+                return f"the data of `{part}` holds {what}"
+        return None
+
+    def _check_symmetry(self, theta: Array) -> None:
+        for constraint, form in self._matrices.items():
+            side = constraint.shape[-1] * (2 if constraint.is_complex() else 1)
+            x = 1 + np.cos(np.arange(self.A.shape[1]) ** 2)  # any point with no pattern will do
+            matrix = form.at(x, theta).reshape(-1, side, side) if side else np.zeros((0, 0, 0))
+            if abs(matrix - matrix.mT).max(initial=0) > 1e-8 * abs(matrix).max(initial=0):
+                kind = "Hermitian" if constraint.is_complex() else "symmetric"
+                warn(
+                    f"in `{constraint}` the difference of the sides is not {kind}, and only its {kind} part is "
+                    f"constrained. Declare the variable with {kind.lower()}=True if it should be"
+                )
+
+    # Back
+
+    def values(self, x: Array, direction: bool = False) -> dict[Variable, Any]:
+        """Each variable's value at a point. A direction is not clipped to the bounds, nor exponentiated."""
+        x = x if direction else np.minimum(np.maximum(x, self.lower), self.upper)
+        found = {variable: variable._stored(x[self.layouts[variable].columns]) for variable in self.variables}
+        if self.reduction is None:
+            return found
+        sources = {v: e.args[0] if direction and self.gp else e for v, e in self.reduction.variables.items()}
+        for node in postorder(sources.values()):
+            if node._role == "variable" and node not in found:  # a part that the model never uses
+                found[node] = np.zeros(node.shape)
+        known = evaluate_all(sources.values(), found)
+        return {variable: known[source] for variable, source in sources.items()}
+
+    def duals(self, z: Array) -> dict[Constraint, Any]:
+        """Each constraint's dual, in its own shape."""
+        if self.reduction is None:
+            return {c: c._dual_from(z[self.rows[c]]) for c in self.constraints}
+        return {
+            constraint: self.reduction.dual(constraint, [c._dual_from(z[self.rows[c]]) for c in group])
+            for constraint, group in self.reduction.constraints.items()
+        }
+
+    def objective_value(self, value: float) -> float:
+        """The model's objective, from the program's. Round-off never takes it past a sign it is known to have."""
+        value = self.sense * value + 0.0
+        if self.gp:
+            with np.errstate(over="ignore"):
+                return float(np.exp(value))
+        cost = self.objective.expr
+        if np.isfinite(value) and (cost.is_nonneg() if value < 0 else cost.is_nonpos()):
+            return 0.0
+        return value
+
+
+_OVERFLOW = (
+    "the model's data gives NaN or an infinite coefficient: a constant lies outside an atom's domain, or overflows"
+)
+
+
+def _reduce(objective: Expression, constraints: Sequence[Constraint], gp: bool) -> Reduction | None:
+    if gp:
+        return geometric.to_convex(objective, constraints)
+    shared = objective._traits
+    for constraint in constraints:
+        for arg in constraint.args:
+            shared &= arg._traits
+    return None if shared & NO_COMPLEX else complex_parts.to_real(objective, constraints)

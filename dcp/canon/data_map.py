@@ -1,0 +1,80 @@
+"""The numbers of a cone program as affine functions of the parameter vector θ."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dcp.canon.forms import Form
+from dcp.error import SolverError
+from dcp.expressions.arrays import Array
+from dcp.solvers.csc import Csc
+
+
+class VectorMap(NamedTuple):
+    """θ ↦ base + Σₖ weights[k] · θ[slots[k]] · e(targets[k])."""
+
+    base: Array
+    targets: Array
+    slots: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, size: int, targets: Array, values: Array, slots: Array | None) -> VectorMap:
+        if slots is None:
+            return cls(_scatter(targets, values, size), targets[:0], targets[:0], values[:0])
+        varies = slots != 0
+        return cls(_scatter(targets[~varies], values[~varies], size), targets[varies], slots[varies], values[varies])
+
+    def at(self, theta: Array) -> Array:
+        return self.base + self.push_forward(theta) if len(self.slots) else self.base
+
+    def push_forward(self, change: Array) -> Array:
+        """The change in the vector, for this change in θ."""
+        return _scatter(self.targets, self.weights * change[self.slots], len(self.base))
+
+    def pull_back(self, gradient: Array, slot_count: int) -> Array:
+        """A gradient with respect to the vector, as one with respect to θ."""
+        return _scatter(self.slots, self.weights * gradient[self.targets], slot_count)
+
+
+class MatrixMap(NamedTuple):
+    """A sparse matrix whose pattern is fixed and whose nonzeros are a VectorMap."""
+
+    shape: tuple[int, int]
+    indptr: Array
+    indices: Array
+    data: VectorMap
+
+    @classmethod
+    def of(cls, shape: tuple[int, int], terms: Form) -> MatrixMap:
+        """From terms whose `rows` and `columns` are the matrix's own."""
+        if max(len(terms.rows), *shape) >= 2**31:
+            raise SolverError("the cone program would have 2**31 or more rows, columns or nonzeros")
+        key = terms.columns * shape[0] + terms.rows
+        order = key.argsort(kind="stable")
+        key = key[order]
+        first = np.ones(len(key), bool)
+        np.not_equal(key[1:], key[:-1], out=first[1:])
+        key = key[first]
+        data = VectorMap.of(
+            len(key), first.cumsum() - 1, terms.values[order], None if terms.slots is None else terms.slots[order]
+        )
+        if not data.base.all():
+            key, data = _without_zeros(key, data)
+        indptr = key.searchsorted(np.arange(shape[1] + 1) * shape[0]).astype(np.int32)
+        return cls(shape, indptr, (key % max(shape[0], 1)).astype(np.int32), data)
+
+    def at(self, theta: Array) -> Csc:
+        return Csc(self.shape, self.indptr, self.indices, self.data.at(theta))
+
+
+def _scatter(targets: Array, values: Array, size: int) -> Array:
+    return np.bincount(targets, values, size) if len(targets) else np.zeros(size)
+
+
+def _without_zeros(key: Array, data: VectorMap) -> tuple[Array, VectorMap]:
+    kept = data.base != 0
+    kept[data.targets] = True
+    return key[kept], data._replace(base=data.base[kept], targets=(kept.cumsum() - 1)[data.targets])

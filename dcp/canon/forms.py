@@ -1,0 +1,165 @@
+"""Affine functions of the cone program's variables, held as plain arrays of terms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dcp.expressions.arrays import Array, is_sparse, sparse_matrix
+
+ONE = -1  # the column that stands for the constant 1
+Row = dict[int, float]  # a scalar form with no parameters, as {column: coefficient}: far cheaper than arrays
+
+# Past this many products, SciPy's multiplication, which sums as it goes, beats listing them all.
+MANY_TERMS = 20_000
+
+
+class Form:
+    """Entry i is the sum of values[k] · θ[slots[k]] · x[columns[k]] over the terms k with rows[k] = i.
+
+    x[ONE] = 1 and θ[0] = 1, and `slots` is None where no term has a parameter. Forms share their
+    arrays and never change them.
+    """
+
+    __slots__ = ("size", "rows", "columns", "values", "slots", "simple", "_starts")
+
+    def __init__(
+        self, size: int, rows: Array, columns: Array, values: Array, slots: Array | None = None, simple: bool = False
+    ) -> None:
+        self.size, self.rows, self.columns, self.values, self.slots = size, rows, columns, values, slots
+        self.simple = simple  # term k is the only one of entry k
+        self._starts: Array | None = None
+
+    @classmethod
+    def of_columns(cls, columns: Array) -> Form:
+        return cls(len(columns), np.arange(len(columns)), columns, np.ones(len(columns)), simple=True)
+
+    @classmethod
+    def of_data(cls, data: Any) -> Form:
+        if is_sparse(data):
+            stored = data.tocoo()
+            size, rows, values = np.prod(data.shape), np.ravel_multi_index(stored.coords, data.shape), stored.data
+        else:
+            values = np.ravel(data)
+            size, rows = len(values), values.nonzero()[0]
+            values = values if len(rows) == size else values[rows]
+        return cls(int(size), rows, np.full(len(rows), ONE), values.real.astype(float, copy=False))
+
+    @classmethod
+    def of_row(cls, row: Row) -> Form:
+        count = len(row)
+        columns, values = np.fromiter(row, int, count), np.fromiter(row.values(), float, count)
+        return cls(1, np.zeros(count, int), columns, values, simple=count == 1)
+
+    @classmethod
+    def total(cls, size: int, forms: Sequence[Form], offsets: Sequence[int] | None = None) -> Form:
+        """The sum of forms, each moved down by its offset."""
+        if not forms:
+            return cls(size, np.empty(0, int), np.empty(0, int), np.empty(0))
+        if len(forms) == 1 and forms[0].size == size:
+            return forms[0]
+        rows = np.concatenate([form.rows for form in forms])
+        if offsets is not None:
+            rows += np.array(offsets).repeat([len(form.rows) for form in forms])
+        slots = None
+        if any(form.slots is not None for form in forms):
+            slots = np.concatenate([form.all_slots() for form in forms])
+        columns, values = np.concatenate([f.columns for f in forms]), np.concatenate([f.values for f in forms])
+        return cls(size, rows, columns, values, slots)
+
+    @classmethod
+    def joined(cls, forms: Sequence[Form]) -> Form:
+        """The entries of each form in turn."""
+        offsets, size = [], 0
+        for form in forms:
+            offsets.append(size)
+            size += form.size
+        result = cls.total(size, forms, offsets)
+        result.simple = all(form.simple for form in forms)
+        return result
+
+    def all_slots(self) -> Array:
+        return np.zeros(len(self.rows), int) if self.slots is None else self.slots
+
+    def scaled(self, weight: float) -> Form:
+        if weight == 1:
+            return self
+        return Form(self.size, self.rows, self.columns, self.values * weight, self.slots, self.simple)
+
+    def select(self, terms: Array) -> Form:
+        slots = None if self.slots is None else self.slots[terms]
+        return Form(self.size, self.rows[terms], self.columns[terms], self.values[terms], slots)
+
+    def with_one_as(self, column: int) -> Form:
+        columns = np.where(self.columns == ONE, column, self.columns)
+        return Form(self.size, self.rows, columns, self.values, self.slots, self.simple)
+
+    def merged(self) -> Form:
+        """The same function with its terms in order of row, and like terms added up."""
+        if self.simple or self._starts is not None:
+            return self
+        form = self
+        if len(self.rows) > 1:
+            key = self.rows * (int(self.columns.max()) + 2) + self.columns
+            order = key.argsort(kind="stable") if self.slots is None else np.lexsort((self.slots, key))
+            form, key = self.select(order), key[order]
+            first = np.ones(len(key), bool)
+            np.not_equal(key[1:], key[:-1], out=first[1:])
+            if form.slots is not None:
+                first[1:] |= form.slots[1:] != form.slots[:-1]
+            if not first.all():
+                sums = np.add.reduceat(form.values, first.nonzero()[0])
+                form = form.select(first)
+                form.values = sums
+        form._starts = form.rows.searchsorted(np.arange(self.size + 1))
+        return form
+
+    def term_counts(self, entries: Array) -> Array:
+        """How many terms each of these entries has. The form is merged and not simple."""
+        assert self._starts is not None
+        return self._starts[entries + 1] - self._starts[entries]
+
+    def mapped(
+        self, size: int, targets: Array, sources: Array, weights: Array | None = None, slots: Array | None = None
+    ) -> Form:
+        """The form whose entry targets[k] gains weights[k] · θ[slots[k]] times this form's entry sources[k].
+
+        The form is merged. A product of two parameters is not linear in θ, so only one side has slots.
+        """
+        terms = sources
+        if not self.simple:
+            assert self._starts is not None
+            counts = self.term_counts(sources)
+            ends = counts.cumsum()
+            total = int(ends[-1]) if len(ends) else 0
+            if total > MANY_TERMS + 2 * len(sources) and weights is not None and slots is None and self.slots is None:
+                return self._multiplied(sparse_matrix(targets, sources, weights, (size, self.size)))
+            terms = np.arange(total) + (self._starts[sources] - ends + counts).repeat(counts)
+            targets = targets.repeat(counts)
+            weights = None if weights is None else weights.repeat(counts)
+            slots = None if slots is None else slots.repeat(counts)
+        values = self.values[terms] if weights is None else self.values[terms] * weights
+        return Form(size, targets, self.columns[terms], values, slots if self.slots is None else self.slots[terms])
+
+    def picked(self, sources: Array) -> Form:
+        """The form whose entry k is this form's entry sources[k]."""
+        result = self.mapped(len(sources), np.arange(len(sources)), sources)
+        result.simple = self.simple
+        return result
+
+    def _multiplied(self, matrix: Any) -> Form:
+        used, compact = np.unique(self.columns, return_inverse=True)
+        own = sparse_matrix(self.rows, compact, self.values, (self.size, len(used)))
+        full = min(matrix.nnz / np.prod(matrix.shape), own.nnz / np.prod(own.shape)) > 0.25
+        if full and np.isfinite(self.values).all():
+            product = matrix.toarray() @ own.toarray()
+            rows, columns = product.nonzero()
+            return Form(matrix.shape[0], rows, used[columns], product[rows, columns])
+        product = (matrix @ own).tocoo()
+        return Form(matrix.shape[0], product.row.astype(int), used[product.col], product.data)
+
+    def at(self, x: Array, theta: Array) -> Array:
+        terms = self.values * np.append(x, 1.0)[self.columns] * theta[self.all_slots()]
+        return np.bincount(self.rows, terms, self.size)

@@ -1,0 +1,289 @@
+"""Expressions → affine forms. A nonlinear atom is replaced by its graph, whose constraints join the program."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from dcp.atoms.perspective import Homogenised
+from dcp.canon.builder import Builder
+from dcp.canon.forms import ONE, Form, Row
+from dcp.expressions.arithmetic import Add, Divide, MatMul, Multiply, Negative
+from dcp.expressions.arrays import Array, Shape, broadcast_sources, is_sparse
+from dcp.expressions.constant import Constant
+from dcp.expressions.constraints import Comparison, Constraint
+from dcp.expressions.evaluation import evaluate
+from dcp.expressions.expression import Expression
+from dcp.expressions.leaves import Variable
+from dcp.expressions.linear import Index, LinearMap, Rearrangement, Reshape, Sum
+from dcp.expressions.traits import NO_COMPLEX, NO_PARAMETERS, NO_VARIABLES, NUMERIC, REAL
+
+Terms = dict[Expression, float]
+
+# A map that would copy long rows into this many terms is applied to new variables instead.
+BLOW_UP = 200_000
+
+
+class Lowering:
+    """Finds the form of each node once.
+
+    Sums, negations and scalar multiples are not lowered one by one: a whole run of them is read from the
+    top as one weighted sum, which keeps `total += term` linear in time. A run ends at a shared node.
+    """
+
+    def __init__(self, builder: Builder, roots: Iterable[Expression]) -> None:
+        self.builder = builder
+        self.forms: dict[Expression, Form | Row] = {}
+        self.replacements: dict[Expression, Expression] = {}  # what stands for an atom in the objective
+        self.may_add_rows = True
+        self.shared: set[Expression] = set()
+        self._survey(roots)
+
+    def _survey(self, roots: Iterable[Expression]) -> None:
+        """Find the shared nodes, and give the user's variables the first columns, in the order written."""
+        seen: set[Expression] = set()
+        stack: list[Any] = list(roots)[::-1]
+        while stack:
+            node = stack.pop()
+            if node in seen:
+                self.shared.add(node)
+            elif node.args:
+                seen.add(node)
+                stack += node.args[::-1]
+            elif node._role == "variable":
+                seen.add(node)
+                self.builder.place(node)
+
+    # Constraints
+
+    def constrain(self, constraint: Constraint) -> tuple[str, slice]:
+        """Add a constraint's rows. Returns their cone and their place among the rows of that cone."""
+        if isinstance(constraint, Comparison):
+            lhs, rhs = constraint.args
+            row, terms = self._expand([(-1.0, lhs), (1.0, rhs)], constraint.shape)
+            self.lower(terms)
+            return constraint._cone, self.builder.add_rows(
+                constraint._cone, self._combine(row, terms, constraint.shape)
+            )
+        cone, expression, details = constraint._membership()
+        rows = self.builder.add_rows(cone, self.form(expression))
+        self.builder.sections[cone].details += [details] if cone == "power" else details
+        return cone, rows
+
+    def drain(self) -> None:
+        """Add the constraints of graphs and attributes, and those that they bring in turn."""
+        while self.builder.pending:
+            batch, self.builder.pending = self.builder.pending, []
+            for constraint in batch:
+                self.constrain(constraint)
+
+    # The walk
+
+    def form(self, node: Expression) -> Form:
+        if node not in self.forms:
+            self.lower([node])
+        form = self.forms[node]
+        return Form.of_row(form) if isinstance(form, dict) else form
+
+    def _merged(self, node: Expression) -> Form:
+        form = self.form(node).merged()
+        if not isinstance(self.forms[node], dict):
+            self.forms[node] = form
+        return form
+
+    def lower(self, roots: Iterable[Expression]) -> None:
+        forms = self.forms
+        stack: list[tuple[Any, Any]] = [(root, None) for root in roots]
+        while stack:
+            node, plan = stack.pop()
+            if node in forms:
+                continue
+            if plan is None:
+                if not node.args or (node._traits & NO_VARIABLES and _is_opaque(node)):
+                    forms[node] = self._leaf(node)
+                    continue
+                plan = self._expand([(1.0, node)], node.shape, node) if _is_combination(node) else ()
+                needed = [arg for arg in (plan[1] if plan else self._inputs(node)) if arg not in forms]
+                if needed:
+                    stack.append((node, plan))
+                    stack += [(arg, None) for arg in reversed(needed)]
+                    continue
+            form = self._combine(plan[0], plan[1], node.shape) if plan else self._apply(node)
+            forms[node] = form.merged() if node in self.shared and not isinstance(form, dict) else form
+
+    def _inputs(self, node: Any) -> Iterable[Expression]:
+        """The nodes whose forms a node needs first. A graph lowers the data that it uses."""
+        if isinstance(node, LinearMap | Multiply | MatMul):
+            return node.args
+        if node in self.replacements:
+            return [self.replacements[node]]
+        return () if isinstance(node, Homogenised) else [arg for arg in node.args if not arg._traits & NO_VARIABLES]
+
+    def _leaf(self, node: Any) -> Form:
+        if node._role == "variable":
+            return self.builder.variable_form(node)
+        if node._traits & NO_PARAMETERS:
+            return Form.of_data(evaluate(node) if node.args else node._data)
+        return self.builder.parameter_form(node)
+
+    def _apply(self, node: Any) -> Form | Row:
+        if isinstance(node, LinearMap):
+            return self._linear(node)
+        if isinstance(node, Multiply | MatMul):
+            return self._product(node)
+        if isinstance(node, Homogenised):
+            return self._homogenised(*node.args)
+        expression, constraints = (self.replacements[node], []) if node in self.replacements else node.graph(*node.args)
+        self.builder.pending += constraints
+        form = self.form(expression)
+        return form if form.size == node.size else self._broadcast(form, expression.shape, node.shape)
+
+    # Weighted sums
+
+    def _expand(self, stack: list[Any], shape: Shape, root: Expression | None = None) -> tuple[Row, Terms]:
+        """Read a sum of weighted nodes as a scalar row, and the weights of the nodes that need forms."""
+        row: Row = {}
+        terms: Terms = {}
+        starts, shared, forms = self.builder.starts, self.shared, self.forms
+        while stack:
+            weight, node = stack.pop()
+            kind = type(node)
+            if kind is Index and node.position is not None and node.args[0] in starts:
+                column = starts[node.args[0]] + node.position
+                row[column] = row.get(column, 0.0) + weight
+            elif kind is Constant and not node.shape:
+                row[ONE] = row.get(ONE, 0.0) + weight * float(node._data)
+            elif kind is Variable and not node.shape and node in starts:
+                row[starts[node]] = row.get(starts[node], 0.0) + weight
+            elif node is not root and (node.shape != shape or node in shared or node in forms):
+                terms[node] = terms.get(node, 0.0) + weight
+            elif kind is Add:
+                stack += (weight, node.args[1]), (weight, node.args[0])
+            elif kind is Negative:
+                stack.append((-weight, node.args[0]))
+            elif (kind is Multiply or kind is Divide) and (scaling := _scaling(node)):
+                stack.append((weight * scaling[0], scaling[1]))
+            else:
+                terms[node] = terms.get(node, 0.0) + weight
+        return row, terms
+
+    def _combine(self, row: Row, terms: Terms, shape: Shape) -> Form | Row:
+        pieces = []
+        for node, weight in terms.items():
+            form = self.forms[node]
+            if isinstance(form, dict):
+                for column, value in form.items():
+                    row[column] = row.get(column, 0.0) + weight * value
+            else:
+                pieces.append(self._broadcast(form.scaled(weight), node.shape, shape))
+        if not pieces and not shape:
+            return row
+        if row.get(ONE) == 0:
+            del row[ONE]
+        if row or not pieces:
+            pieces.append(self._broadcast(Form.of_row(row), (), shape))
+        return Form.total(pieces[0].size, pieces)
+
+    # Linear maps and products
+
+    def _broadcast(self, form: Form, shape: Shape, target: Shape) -> Form:
+        if shape == target:
+            return form
+        if form.size == 1 and len(target) == 1:
+            return self._picked(form.merged(), np.zeros(target, int))
+        return self._picked(form.merged(), broadcast_sources(shape, target))
+
+    def _picked(self, form: Form, sources: Array) -> Form:
+        return (self.builder.named(form) if self._blows_up(form, sources) else form).picked(sources)
+
+    def _blows_up(self, form: Form, sources: Array) -> bool:
+        if form.simple or len(form.rows) * len(sources) < BLOW_UP or not self.may_add_rows:
+            return False
+        if (form.columns == ONE).all():
+            return False
+        return bool(form.term_counts(sources).sum() > BLOW_UP + 20 * (len(form.rows) + len(sources)))
+
+    def _linear(self, node: Any) -> Form | Row:
+        kind, arg = type(node), node.args[0]
+        if kind is Index and arg in self.builder.starts:
+            return self._slice_of_variable(node, arg)
+        if kind is Reshape and (node.order == "C" or max(arg.ndim, node.ndim) < 2):
+            return self.form(arg)
+        if kind is Sum and node.axis is None:
+            form = self.form(arg)
+            return Form(1, np.zeros(len(form.rows), int), form.columns, form.values, form.slots)
+        form = self._merged(arg) if len(node.args) == 1 else Form.joined([self.form(x) for x in node.args]).merged()
+        rows, sources, weights = node.matrix()
+        if isinstance(node, Rearrangement) and len(rows) == node.size:
+            return self._picked(form, sources)
+        return form.mapped(node.size, rows, sources, weights)
+
+    def _slice_of_variable(self, node: Index, variable: Expression) -> Form | Row:
+        if node.position is not None:
+            return {self.builder.starts[variable] + node.position: 1.0}
+        return Form.of_columns(self.form(variable).columns.reshape(variable.shape)[node.key].ravel())
+
+    def _product(self, node: Multiply | MatMul) -> Form:
+        first, second = node.args[0]._traits, node.args[1]._traits
+        side = 0 if first & NUMERIC == NUMERIC or not second & NO_VARIABLES else 1  # that of the coefficients
+        shapes = [node.batched_shape(k) if isinstance(node, MatMul) else node.shape for k in (0, 1)]
+        factor = self._broadcast(self.form(node.args[side]), node.args[side].shape, shapes[side])
+        other, form = node.args[1 - side], self._merged(node.args[1 - side])
+        targets, sources, weights, slots = factor.rows, factor.rows, factor.values, factor.slots
+        if isinstance(node, MatMul):
+            targets, sources, count = node.partners(side, factor.rows)
+            if count != 1:
+                weights, slots = weights.repeat(count), None if slots is None else slots.repeat(count)
+        if other.shape != shapes[1 - side]:
+            sources = (
+                np.zeros_like(sources) if form.size == 1 else broadcast_sources(other.shape, shapes[1 - side])[sources]
+            )
+        # New variables keep the data linear in θ where a parameter multiplies a parameter.
+        twice = slots is not None and form.slots is not None
+        summed = slots is None and form.slots is None and isinstance(node, MatMul) and not _is_outer(node)
+        if twice or (not summed and self._blows_up(form, sources)):
+            form = self.builder.named(form)
+        return form.mapped(node.size, targets, sources, weights, slots)
+
+    def _homogenised(self, f: Any, scale: Expression) -> Form:
+        """s·f(x/s): the cone form of f, with s wherever it has the constant 1."""
+        builder = self.builder
+        column = int(builder.named(self.form(scale)).columns[0])
+        builder.limits.append((slice(column, column + 1), 0.0, np.inf))
+        outside = self.forms, self.replacements, builder.pending, builder.one
+        self.forms, self.replacements, builder.pending, builder.one = {}, {}, [], column
+        form = self.form(f).with_one_as(column)
+        self.drain()
+        self.forms, self.replacements, builder.pending, builder.one = outside
+        return form
+
+
+def _scaling(node: Any) -> tuple[float, Expression] | None:
+    """A product or quotient as a number times an expression, if it is one."""
+    a, b = node.args
+    if type(b) is Constant and not b.shape and b._traits & REAL:
+        return float(b._data) if type(node) is Multiply else 1 / float(b._data), a
+    if type(a) is Constant and not a.shape and a._traits & REAL and type(node) is Multiply:
+        return float(a._data), b
+    return None
+
+
+def _is_combination(node: Expression) -> bool:
+    kind = type(node)
+    return kind is Add or kind is Negative or ((kind is Multiply or kind is Divide) and _scaling(node) is not None)
+
+
+def _is_outer(node: MatMul) -> bool:
+    return node.sizes()[2] == 1
+
+
+def _is_opaque(node: Expression) -> bool:
+    """Whether to evaluate a node with no variables. The alternative, to look inside, keeps sparse data sparse."""
+    if node._traits & NUMERIC == NUMERIC and (node.size < BLOW_UP or not node._traits & NO_COMPLEX):
+        return True
+    if isinstance(node, Multiply | MatMul) and node._traits & NO_COMPLEX:
+        known = [arg for arg in node.args if arg._traits & NO_PARAMETERS]
+        return not known or (isinstance(node, MatMul) and not any(is_sparse(evaluate(arg)) for arg in known))
+    return not (isinstance(node, LinearMap) or _is_combination(node)) or not all(arg.is_real() for arg in node.args)

@@ -1,0 +1,104 @@
+"""An objective with its constraints, and the record of one solve.
+
+`Problem` is the user's front to these. Analysis uses them directly for the problems it solves on the side.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any
+
+from dcp.canon.compiled import Compiled, Values
+from dcp.expressions.constraints import Constraint
+from dcp.expressions.leaves import Parameter, Variable
+from dcp.expressions.objectives import Objective
+from dcp.solvers.dispatch import Solver
+from dcp.solvers.program import ConeProgram
+from dcp.solvers.settings import DEFAULTS, Settings
+from dcp.solvers.solution import UNBOUNDED, UNBOUNDED_INACCURATE, Solution
+
+Backend = Callable[[ConeProgram, Settings], Solution]
+
+
+@dataclass(slots=True)
+class Solved:
+    """One solve, in the solver's terms and in the model's."""
+
+    model: Model
+    status: str
+    value: float | None
+    values: dict[Variable, Any]  # None for each, where there is no point
+    duals: dict[Constraint, Any]  # for an infeasible model, the certificate
+    parameter_values: dict[Parameter, Any]
+    solution: Solution
+    settings: Settings
+    compiled: Compiled | None = None  # None where no one cone program stands for the model
+    program: ConeProgram | None = None
+    cache: dict[str, Any] = field(default_factory=dict)  # for what analysis derives from this solve
+
+    def assign(self) -> None:
+        """Set the variables' values and the constraints' duals."""
+        for variable, value in self.values.items():
+            variable._value = value
+        for constraint in self.model.constraints:
+            constraint._dual = self.duals.get(constraint)
+        self.link()
+
+    def link(self) -> None:
+        """Make this the solve that the variables and constraints answer questions about."""
+        for part in (*self.values, *self.model.constraints):
+            part._solved = self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Solved, tuple(getattr(self, name) for name in self.__slots__ if name != "cache")  # type: ignore[attr-defined]
+
+
+class Model:
+    """It trusts that the rules have been checked."""
+
+    def __init__(self, objective: Objective, constraints: Sequence[Constraint] = ()) -> None:
+        self.objective, self.constraints = objective, tuple(constraints)
+        self.compilation_time: float | None = None
+        self._compiled: dict[bool, Compiled] = {}
+        self._solver: Solver | None = None
+
+    def is_compiled(self, gp: bool) -> bool:
+        return gp in self._compiled
+
+    def compiled(self, gp: bool = False) -> Compiled:
+        if gp not in self._compiled:
+            self._compiled[gp] = Compiled(self.objective, self.constraints, gp)
+        return self._compiled[gp]
+
+    def solve(
+        self,
+        settings: Settings = DEFAULTS,
+        gp: bool = False,
+        given: Values | None = None,
+        backend: Backend | None = None,
+    ) -> Solved:
+        """Solve, and change no variable or constraint. `given` overrides the values of parameters.
+
+        Threads may share a compiled model if each passes a backend of its own.
+        """
+        started = perf_counter()
+        compiled = self.compiled(gp)
+        parameter_values = compiled.parameter_values(given)
+        program = compiled.program(parameter_values)
+        self.compilation_time = perf_counter() - started
+        if backend is None:
+            self._solver = self._solver or Solver()
+            backend = self._solver.solve
+        solution = backend(program, settings)
+
+        if solution.x is None or solution.status in (UNBOUNDED, UNBOUNDED_INACCURATE):
+            values = dict.fromkeys(compiled.reduction.variables if compiled.reduction else compiled.variables)
+        else:
+            values = compiled.values(solution.x)
+        value = None if solution.objective is None else compiled.objective_value(solution.objective)
+        duals = {} if solution.z is None else compiled.duals(solution.z.copy())
+        return Solved(
+            self, solution.status, value, values, duals, parameter_values, solution, settings, compiled, program
+        )

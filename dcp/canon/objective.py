@@ -1,0 +1,122 @@
+"""The objective as ½xᵀPx + qᵀx + r.
+
+A square that the objective reaches through affine operations alone gets stand-in columns instead of a
+cone. The coefficients that the objective then has on those columns are the squares' weights in P.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dcp.canon.forms import ONE, Form
+from dcp.canon.lowering import Lowering
+from dcp.expressions.arithmetic import Add, Divide, MatMul, Multiply, Negative
+from dcp.expressions.expression import Expression
+from dcp.expressions.linear import LinearMap
+from dcp.expressions.traits import NO_PARAMETERS, NO_VARIABLES, NUMERIC
+
+AFFINE_OPERATIONS = (Add, Negative, LinearMap, Multiply, Divide, MatMul)
+
+
+class Square(NamedTuple):
+    atom: Expression
+    x: Expression
+    matrix: Expression | None
+
+
+def lower_objective(lowering: Lowering, objective: Expression) -> tuple[Form, Form]:
+    """The affine part, and the upper triangle of P as terms whose `rows` and `columns` are its indices."""
+    if objective.is_affine():
+        return lowering.form(objective), Form.total(0, [])
+    squares, others = _explore(lowering, objective)
+    lowering.lower(others)
+    arguments = [_plain(lowering, lowering.form(square.x)) for square in squares]
+    lowering.drain()
+    # A square that a constraint uses too has a cone by now, and the objective shares it.
+    kept = [
+        (square, form) for square, form in zip(squares, arguments, strict=True) if square.atom not in lowering.forms
+    ]
+    if not kept:
+        return lowering.form(objective), Form.total(0, [])
+
+    kept.sort(key=lambda pair: pair[0].matrix is not None)
+    first = stop = 1 << 40  # stand-ins lie beyond every real column
+    for square, _ in kept:
+        lowering.forms[square.atom] = Form.of_columns(np.arange(stop, stop + square.atom.size))
+        stop += square.atom.size
+    lowering.may_add_rows = False
+    whole = lowering.form(objective)
+    lowering.may_add_rows = True
+    on_squares = whole.columns >= first
+    weights = whole.select(on_squares)
+    weights = Form(stop - first, weights.columns - first, weights.rows, weights.values, weights.slots).merged()
+    return whole.select(~on_squares), _quadratic_part(lowering, kept, weights)
+
+
+def _explore(lowering: Lowering, objective: Expression) -> tuple[list[Square], list[Expression]]:
+    """The squares that can go to P, and the other nodes at which the affine operations end."""
+    squares: dict[Expression, Square] = {}
+    others, seen = [], set()
+    stack: list[tuple[Any, bool]] = [(objective, False)]  # with whether a parameter weighs the node
+    while stack:
+        node, weighted = visit = stack.pop()
+        if not node.args or node._traits & NO_VARIABLES or visit in seen or node in lowering.forms:
+            continue
+        if node.is_affine() and node._traits & NO_PARAMETERS:
+            others.append(node)
+            continue
+        seen.add(visit)
+        if isinstance(node, AFFINE_OPERATIONS):
+            by_parameter = isinstance(node, Multiply | Divide | MatMul) and any(map(_is_parametric, node.args))
+            if weighted and by_parameter:
+                others.append(node)  # P must stay linear in θ
+            else:
+                stack += [(arg, weighted or by_parameter) for arg in node.args[::-1]]
+        elif (term := node.quadratic_term()) and not (weighted and _is_parametric(term[1])):
+            squares[node] = Square(node, *term)
+        elif node in lowering.replacements:
+            stack.append((lowering.replacements[node], weighted))
+        elif graph := node.objective_graph(*node.args):
+            lowering.builder.pending += graph[1]
+            lowering.replacements[node] = graph[0]
+            stack.append((graph[0], weighted))
+        else:
+            others.append(node)
+    return list(squares.values()), others
+
+
+def _is_parametric(node: Expression | None) -> bool:
+    return node is not None and node._traits & NUMERIC == NO_VARIABLES
+
+
+def _plain(lowering: Lowering, form: Form) -> Form:
+    """The form as one multiple of one column for each entry.
+
+    Anything else gets new variables: to expand ‖Ax − b‖² would square A's condition number and bury a small
+    residual under bᵀb.
+    """
+    if form.slots is None and not form.simple and len(form.rows) == form.size:
+        form = form.merged()
+        form.simple = bool(np.array_equal(form.rows, np.arange(form.size)))
+    plain = form.simple and form.slots is None and form.columns.min(initial=0) != ONE
+    return form if plain else lowering.builder.named(form)
+
+
+def _quadratic_part(lowering: Lowering, squares: list[tuple[Square, Form]], weights: Form) -> Form:
+    diagonal = Form.joined([x for square, x in squares if square.matrix is None])
+    on_diagonal = weights.select(weights.rows < diagonal.size)
+    columns, scales = diagonal.columns[on_diagonal.rows], diagonal.values[on_diagonal.rows]
+    pieces = [Form(0, columns, columns, 2 * on_diagonal.values * scales**2, on_diagonal.slots)]
+    matrices = [(square.matrix, x) for square, x in squares if square.matrix is not None]
+    for place, (matrix, x) in enumerate(matrices, diagonal.size):
+        entries = lowering.form(matrix)
+        i, j = np.divmod(entries.rows, x.size)
+        a, b = x.columns[i], x.columns[j]
+        values = entries.values * x.values[i] * x.values[j] * (1 + (a == b))
+        for k in range(*weights.rows.searchsorted([place, place + 1])):
+            slot = 0 if weights.slots is None else weights.slots[k]
+            slots = np.full(len(values), slot) if slot else entries.slots
+            pieces.append(Form(0, np.minimum(a, b), np.maximum(a, b), weights.values[k] * values, slots))
+    return Form.total(0, pieces)

@@ -1,0 +1,245 @@
+"""Problem: the front that users hold. The work is done in `canon` and `analysis`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+
+from dcp._warnings import warn
+from dcp.canon.model import Model, Solved
+from dcp.error import DCPError, DGPError, DPPError, SolverError
+from dcp.expressions.constant import Constant
+from dcp.expressions.constraints import Comparison, Constraint, Signed
+from dcp.expressions.expression import bound, in_context
+from dcp.expressions.leaves import Parameter, Variable
+from dcp.expressions.objectives import Objective
+from dcp.expressions.tree import Tree
+from dcp.options import configure
+from dcp.solvers.program import ConeProgram
+from dcp.solvers.solution import SOLVER_ERROR, USER_LIMIT
+from dcp.statistics import SizeMetrics, SolverStats
+
+
+class Problem(Tree):
+    """An objective and its constraints. They do not change; the values of parameters may."""
+
+    _registered: ClassVar[dict[str, Callable[..., Any]]] = {}
+
+    def __init__(self, objective: Objective, constraints: Iterable[Any] | None = None) -> None:
+        if not isinstance(objective, Objective):
+            raise DCPError(f"the objective must be Minimize(...) or Maximize(...), not {objective!r}")
+        if isinstance(constraints, Constraint):
+            raise TypeError("the constraints go in a list, even if there is only one")
+        self._model = Model(objective, [_as_constraint(c) for c in (() if constraints is None else constraints)])
+        self._solved: Solved | None = None
+
+    @property
+    def objective(self) -> Objective:
+        return self._model.objective
+
+    @property
+    def constraints(self) -> list[Constraint]:
+        return list(self._model.constraints)
+
+    @property
+    def args(self) -> list[Any]:  # type: ignore[override]
+        return [self.objective, self.constraints]
+
+    def _roots(self) -> list[Any]:
+        return [self.objective, *self._model.constraints]
+
+    @property
+    def var_dict(self) -> dict[str, Variable]:
+        return {variable.name(): variable for variable in self.variables()}
+
+    @property
+    def param_dict(self) -> dict[str, Parameter]:
+        return {parameter.name(): parameter for parameter in self.parameters()}
+
+    @property
+    def size_metrics(self) -> SizeMetrics:
+        return SizeMetrics._of(self, self._model.constraints)
+
+    # The rules
+
+    def is_dcp(self, dpp: bool = False) -> bool:
+        return all(part.is_dcp(dpp) for part in self._roots())
+
+    def is_dgp(self, dpp: bool = False) -> bool:
+        return all(part.is_dgp(dpp) for part in self._roots())
+
+    def is_dqcp(self) -> bool:
+        return all(part.is_dqcp() for part in self._roots())
+
+    def is_dpp(self, context: str = "dcp") -> bool:
+        return in_context(self, context)
+
+    def is_qp(self) -> bool:
+        linear = all(
+            isinstance(c, Comparison | Signed) and all(arg.is_pwl() for arg in c.args) for c in self._model.constraints
+        )
+        semidefinite = any(v._attributes.keys() & {"PSD", "NSD", "hermitian"} for v in self.variables())
+        return self.is_dcp() and self.objective.is_qpwa() and linear and not semidefinite
+
+    def is_lp(self) -> bool:
+        return self.is_qp() and self.objective.expr.is_pwl()
+
+    def is_mixed_integer(self) -> bool:
+        return any(v._attributes.keys() & {"boolean", "integer"} for v in self.variables())
+
+    def _require_rules(self, gp: bool) -> None:
+        if not self._model.is_compiled(gp) and not (self.is_dgp() if gp else self.is_dcp()):
+            raise (DGPError if gp else DCPError)("the problem breaks the rules")
+
+    # Solving
+
+    def cone_program(self, gp: bool = False) -> ConeProgram:
+        """What the solver gets, at the parameters' current values. It minimises, so a Maximize is negated."""
+        self._require_rules(gp)
+        compiled = self._model.compiled(gp)
+        program = compiled.program(compiled.parameter_values())
+        return program._replace(**{name: getattr(program, name).copy() for name in ("q", "b", "lower", "upper")})
+
+    def solve(self, *args: Any, method: str | None = None, **options: Any) -> Any:
+        """Solve the problem, set the values and duals, and return the optimal value.
+
+        solver       None or "DCP" for ours; CLARABEL, SCS or HIGHS where installed. Any other name that
+                     CVXPY knows runs ours, with a warning
+        method       "interior_point", "simplex", one of `dcp.methods`, or one given to `register_solve`
+        verbose      print the progress
+        gp, qcp      read the problem as a geometric, or a quasiconvex, program
+        enforce_dpp  refuse a problem that is not DPP
+        time_limit, max_iters, tol_feas, tol_gap_abs, tol_gap_rel, tol_infeas, presolve, crossover, mip_gap,
+        max_nodes, threads   see docs/solver.md
+
+        The value is +inf if a minimisation is infeasible and −inf if it is unbounded. SolverError is
+        raised if the solver ends with no answer.
+        """
+        if method in self._registered:
+            return self._registered[method](self, *args, **options)
+        return self._solve(*args, **options) if method is None else self._solve(*args, method=method, **options)
+
+    def _solve(
+        self,
+        solver: str | None = None,
+        warm_start: bool = True,
+        verbose: bool = False,
+        gp: bool = False,
+        qcp: bool = False,
+        requires_grad: bool = False,
+        enforce_dpp: bool = False,
+        ignore_dpp: bool = False,
+        canon_backend: str | None = None,
+        **options: Any,
+    ) -> Any:
+        # warm_start, requires_grad, ignore_dpp and canon_backend ask CVXPY for what dcp always does.
+        if gp and qcp:
+            raise ValueError("a problem is solved as a geometric or as a quasiconvex program, not both")
+        if enforce_dpp and ignore_dpp:
+            raise DPPError("enforce_dpp and ignore_dpp contradict each other")
+        if verbose:
+            options["verbose"] = True
+        settings, backend = configure(solver, options)
+        self._require_rules(gp)
+        if enforce_dpp and not self.is_dpp("dgp" if gp else "dcp"):
+            raise DPPError("the problem is not DPP; without enforce_dpp it still solves again without compiling again")
+        return self._record(self._model.solve(settings, gp, backend=backend))
+
+    def _record(self, solved: Solved) -> Any:
+        self._solved = solved
+        solved.assign()
+        why = f": {solved.solution.message}" if solved.solution.message else ""
+        if solved.status == SOLVER_ERROR:
+            raise SolverError(f"{solved.solution.solver_name} ended without an answer{why}. See problem.diagnose()")
+        if solved.status == USER_LIMIT or solved.status.endswith("inaccurate"):
+            warn(f"the solution may be inaccurate: the status is {solved.status}{why}")
+        return self.value
+
+    @classmethod
+    def register_solve(cls, name: str, func: Callable[..., Any]) -> None:
+        """Make `problem.solve(method=name, ...)` call `func(problem, ...)`."""
+        cls._registered[name] = func
+
+    # Results
+
+    @property
+    def status(self) -> str | None:
+        return self._solved and self._solved.status
+
+    @property
+    def value(self) -> Any:
+        return None if self._solved is None or self._solved.value is None else np.float64(self._solved.value)
+
+    @property
+    def solver_stats(self) -> SolverStats | None:
+        if self._solved is None:
+            return None
+        solution, compiled = self._solved.solution, self._solved.compiled
+        best = None if solution.bound is None or compiled is None else compiled.objective_value(solution.bound)
+        return SolverStats._of(solution, best)
+
+    @property
+    def compilation_time(self) -> float | None:
+        """The seconds that the last solve spent before the solver started."""
+        return self._model.compilation_time
+
+    # Sums and multiples, which combine the objectives and keep all the constraints
+
+    def __add__(self, other: Any) -> Problem:
+        if not isinstance(other, Problem):
+            return self if isinstance(other, Real) and other == 0 else NotImplemented
+        return Problem(self.objective + other.objective, dict.fromkeys(self.constraints + other.constraints))
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> Problem:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> Problem:
+        return -self + other
+
+    def __neg__(self) -> Problem:
+        return Problem(-self.objective, self.constraints)
+
+    def __mul__(self, weight: Any) -> Problem:
+        return Problem(self.objective * weight, self.constraints) if isinstance(weight, Real) else NotImplemented
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Any) -> Problem:
+        return self * (1 / divisor)
+
+    # Text and copies
+
+    def _lines(self, text: Callable[[Any], str]) -> str:
+        margins = ["subject to", *[" " * 10] * len(self._model.constraints)]
+        rows = (f"{margin} {text(c)}" for margin, c in zip(margins, self._model.constraints, strict=False))
+        return "\n".join([text(self.objective), *rows])
+
+    def __str__(self) -> str:
+        return self._lines(str)
+
+    def format_labeled(self) -> str:
+        return self._lines(lambda part: part.format_labeled())
+
+    def __repr__(self) -> str:
+        return f"Problem({self.objective!r}, {len(self._model.constraints)} constraints)"
+
+    def _repr_latex_(self) -> str:
+        return f"$${bound.latex(self)}$$"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self._solved is not None:
+            self._solved.link()
+
+
+def _as_constraint(item: Any) -> Constraint:
+    if isinstance(item, Constraint):
+        return item
+    if isinstance(item, bool | np.bool_):  # a comparison of two numbers
+        return Constant(0 if item else 1) <= 0
+    raise ValueError(f"the constraints hold {item!r}, which is not a constraint")
