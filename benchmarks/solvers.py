@@ -25,6 +25,9 @@ from dcp.solvers.settings import Settings
 
 REPEAT_BELOW = 0.25  # seconds: a solve this short is repeated, and the best time counts
 
+# The index has 0.7125 here: the optimum that results when the file's right-hand side, named 1, is taken for row 1.
+CORRECTIONS = {"maros/dpklo1.qps.gz": {"objective": "0.3700962171"}}
+
 
 class ProblemSet(NamedTuple):
     folder: str
@@ -143,7 +146,7 @@ def parse_arguments() -> argparse.Namespace:
 def main() -> None:
     arguments = parse_arguments()
     with (arguments.problems / "index.csv").open() as index:
-        references = {row["file"]: row for row in csv.DictReader(index)}
+        references = {row["file"]: row | CORRECTIONS.get(row["file"], {}) for row in csv.DictReader(index)}
     names = SETS if "all" in arguments.sets else arguments.sets
     plans = {name: cases for name in names if (cases := plan(name, list(references), arguments))}
     if not plans:
@@ -152,10 +155,13 @@ def main() -> None:
     if arguments.resume == "peers":
         records = {case: record for case, record in records.items() if not case.solver.startswith("dcp")}
 
+    def judged(record: Record) -> Record:
+        return record | {"verdict": scores.verdict(record, references[record["file"]])}
+
     # File by file, so that a change in the machine's load falls on all solvers alike.
     cases = [case for cases in plans.values() for row in zip(*cases.values(), strict=True) for case in row]
     for case, outcome in run([case for case in cases if case not in records], arguments):
-        record = records[case] = case._asdict() | outcome | {"verdict": scores.verdict(outcome, references[case.file])}
+        record = records[case] = judged(case._asdict() | outcome)
         print(progress(record), file=sys.stderr, flush=True)
         if arguments.output:
             with arguments.output.open("a") as output:
@@ -163,9 +169,11 @@ def main() -> None:
 
     print(f"{machine()}. {arguments.threads} thread(s), {arguments.clock} time.")
     print(f"Means are geometric, shifted by {1000 * scores.SHIFT:g} ms; a miss counts as the limit.")
+    for file in CORRECTIONS.keys() & {case.file for case in cases}:
+        print(f"The reference for {file} is corrected to {references[file]['objective']}.")
     sets = {}
     for name, cases_of in plans.items():
-        sets[name] = {solver: [records[case] for case in cases] for solver, cases in cases_of.items()}
+        sets[name] = {solver: [judged(records[case]) for case in cases] for solver, cases in cases_of.items()}
         limit, files = arguments.time_limit or SETS[name].limit, len(next(iter(cases_of.values())))
         print(f"\n### {name}: {files} files, {limit:g} s each\n\n{scores.summary(sets[name], limit)}")
     if arguments.plot:

@@ -7,10 +7,10 @@ any that its power cones need.
 from __future__ import annotations
 
 import re
-import warnings
 
 import numpy as np
 
+from dcp._warnings import warn
 from dcp.formats.cbf_cones import ConeMap
 from dcp.formats.model import MAX_DECLARED, Model, compress, declared_limit, entries, triangle_place
 from dcp.formats.words import Words, quoted, syntax
@@ -81,7 +81,7 @@ class _Reader:
             place, text = words.first[line], " ".join(words.line(line))
             keyword = text.upper()
             if keyword == "CHANGE" and self.header:
-                warnings.warn("the file holds a sequence of problems; only the first is read", stacklevel=2)
+                warn("the file holds a sequence of problems; only the first is read")
                 break
             if keyword not in _SHAPES or not (self.header or keyword == "VER"):
                 raise words.error(place, f"expected {'a CBF keyword' if self.header else 'VER'}, found {quoted(text)}")

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-import warnings
 
 import numpy as np
 
+from dcp._warnings import warn
 from dcp.formats.linear import Columns, linear_model
 from dcp.formats.model import Model, Rows, compress
 from dcp.formats.words import LineError, Words, quoted, syntax
@@ -235,7 +235,7 @@ class _Reader:
         if not chosen.all():
             other = places[~chosen][0]
             where = f"line {self.words.line_number(other)}: {quoted(self.words.word(other))}"
-            warnings.warn(f"{where} is a second set in {section}; only the first set is used", stacklevel=2)
+            warn(f"{where} is a second set in {section}; only the first set is used")
         return chosen
 
     def read_row_values(self, section: str, m: int) -> Array:
