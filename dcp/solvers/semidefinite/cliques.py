@@ -17,7 +17,7 @@ class Clique:
 
     own: list[int]
     shared: list[int]
-    columns: float  # of A, that touch the entries of its own vertices
+    columns: int  # of A, that reach no clique below
     below: int = 0  # the entries that it shares with its children
     children: list[Clique] = field(default_factory=list)
 
@@ -25,47 +25,62 @@ class Clique:
     def above(self) -> int:
         return len(self.shared) * (len(self.shared) + 1) // 2
 
-    @property
-    def cost(self) -> float:
-        return iteration_cost(len(self.own) + len(self.shared), self.columns + self.below, self.above)
+    def cost(self, weight: float = 1.0) -> float:
+        return iteration_cost(len(self.own) + len(self.shared), self.columns + self.below, self.above, weight)
 
 
-def iteration_cost(side: int, eliminated: float, passed_on: int = 0) -> float:
-    """Rough nanoseconds for a block and its front of the Schur complement. Only ratios matter."""
+def iteration_cost(side: int, eliminated: int, passed_on: int = 0, weight: float = 1.0) -> float:
+    """Rough nanoseconds for a block and, times `weight`, its front of the Schur complement. Only ratios matter."""
     front = eliminated + passed_on
-    return 3000 + 60 * side**2 + 0.6 * side**3 + 15 * front**2 + (front**3 - passed_on**3) / 50
+    return 3000 + 60 * side**2 + 0.6 * side**3 + weight * (15 * front**2 + (front**3 - passed_on**3) / 50)
 
 
-def clique_tree(side: int, i: Array, j: Array, columns: Array) -> list[Clique]:
-    """The cliques, parents first, of a chordal pattern with the entries i ≤ j, each used by so many columns."""
+def clique_tree(side: int, i: Array, j: Array, column: Array) -> list[Clique]:
+    """The cliques, parents first, of a chordal pattern that holds the entries i ≤ j of these columns of data."""
     upper = sp.csc_array((np.ones(len(i)), (i, j)), shape=(side, side))
     order = minimum_degree_order(upper.indptr.astype(np.int32), upper.indices.astype(np.int32))
     rank = np.argsort(order)
     earlier, later = np.minimum(rank[i], rank[j]), np.maximum(rank[i], rank[j])
     graph = sp.csr_array((np.ones(len(i)), (earlier, later)), shape=(side, side))
-    neighbours, bounds = graph.indices.tolist(), graph.indptr.tolist()
-    waiting: list[list[Clique]] = [[] for _ in range(side)]
-    cliques = []
-    for vertex, load in enumerate(np.bincount(earlier, columns, side).tolist()):
-        children = waiting[vertex]
-        joined = set(neighbours[bounds[vertex] : bounds[vertex + 1]]).union(*(child.shared for child in children))
-        clique = Clique([vertex], sorted(joined - {vertex}), load, sum(child.above for child in children))
-        for child in sorted(children, key=lambda child: -child.above):
-            _adopt(clique, child)
-        (waiting[clique.shared[0]] if clique.shared else cliques).append(clique)
+    home = np.full(column.max(initial=0) + 1, side)
+    np.minimum.at(home, column, earlier)
+    roots = _eliminate(graph.indptr.tolist(), graph.indices.tolist(), np.bincount(home, minlength=side)[:side].tolist())
+    # The clearest gains go first: until they are taken, the fronts look larger than they will be.
+    for weight in (0.001, 0.01, 0.1, 1.0):
+        for clique in reversed(_descendants(roots)):
+            _merge_children(clique, weight)
+    cliques = _descendants(roots)
     for clique in cliques:
-        cliques.extend(clique.children)
         clique.own, clique.shared = order[sorted(clique.own)].tolist(), order[clique.shared].tolist()
     return cliques
 
 
-def _adopt(parent: Clique, child: Clique) -> None:
-    """Merge the child into its parent if that is cheaper, and hang it below otherwise."""
-    columns, below = parent.columns + child.columns, parent.below - child.above + child.below
-    side = len(parent.own) + len(child.own) + len(parent.shared)
-    if iteration_cost(side, columns + below, parent.above) <= parent.cost + child.cost:
-        parent.own += child.own
-        parent.children += child.children
-        parent.columns, parent.below = columns, below
-    else:
-        parent.children.append(child)
+def _eliminate(bounds: list[int], later_neighbours: list[int], columns: list[int]) -> list[Clique]:
+    """The roots of the elimination tree, with a clique for each vertex."""
+    waiting: list[list[Clique]] = [[] for _ in columns]
+    roots: list[Clique] = []
+    for vertex, children in enumerate(waiting):
+        joined = set(later_neighbours[bounds[vertex] : bounds[vertex + 1]]).union(*(c.shared for c in children))
+        clique = Clique([vertex], sorted(joined - {vertex}), columns[vertex], sum(c.above for c in children), children)
+        (waiting[clique.shared[0]] if clique.shared else roots).append(clique)
+    return roots
+
+
+def _descendants(roots: list[Clique]) -> list[Clique]:
+    cliques = list(roots)
+    for clique in cliques:
+        cliques.extend(clique.children)
+    return cliques
+
+
+def _merge_children(parent: Clique, weight: float) -> None:
+    children, parent.children = sorted(parent.children, key=lambda child: -child.above), []
+    for child in children:
+        columns, below = parent.columns + child.columns, parent.below - child.above + child.below
+        side = len(parent.own) + len(child.own) + len(parent.shared)
+        if iteration_cost(side, columns + below, parent.above, weight) <= parent.cost(weight) + child.cost(weight):
+            parent.own += child.own
+            parent.children += child.children
+            parent.columns, parent.below = columns, below
+        else:
+            parent.children.append(child)

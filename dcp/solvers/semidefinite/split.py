@@ -26,72 +26,87 @@ LEAST_GAIN = 2.0
 
 
 def split_blocks(program: ConeProgram) -> Split | None:
-    starts, A = block_rows(program.cones), program._A
-    large = [block for block, side in enumerate(program.cones.psd) if side >= LEAST_SIDE]
-    if not large:
-        return None
-    column = np.repeat(np.arange(A.shape[1]), np.diff(A.indptr))
-    trees = {}
-    for block in large:
-        side, first, stop = program.cones.psd[block], starts[block], starts[block + 1]
-        inside = (A.indices >= first) & (A.indices < stop)
-        terms = np.bincount(column[inside])
-        # A column with a few terms counts as one in all; a column with many is met in many cliques.
-        load = np.bincount(A.indices[inside] - first, np.maximum(1 / terms[column[inside]], 0.1), stop - first)
-        used = np.flatnonzero((load > 0) | (program.b[first:stop] != 0))
-        if len(used) <= MOST_DENSITY * (stop - first):
-            tree = clique_tree(side, *entry_of(used), load[used])
-            if LEAST_GAIN * sum(clique.cost for clique in tree) < iteration_cost(side, np.count_nonzero(terms)):
-                trees[block] = tree
+    starts, trees = block_rows(program.cones), {}
+    for block, side in enumerate(program.cones.psd):
+        if side >= LEAST_SIDE and (tree := _paying_tree(program, side, starts[block], starts[block + 1])):
+            trees[block] = tree
     return Split(program, trees) if trees else None
+
+
+def _paying_tree(program: ConeProgram, side: int, first: int, stop: int) -> list[Clique] | None:
+    A, constant = program._A, np.flatnonzero(program.b[first:stop])
+    terms = np.flatnonzero((A.indices >= first) & (A.indices < stop))
+    rows = np.append(A.indices[terms] - first, constant)
+    if np.count_nonzero(np.bincount(rows)) > MOST_DENSITY * (stop - first):
+        return None
+    column = np.append(np.searchsorted(A.indptr, terms, "right"), np.zeros_like(constant))
+    tree = clique_tree(side, *entry_of(rows), column)
+    whole = iteration_cost(side, sum(clique.columns for clique in tree))
+    return tree if LEAST_GAIN * sum(clique.cost() for clique in tree) < whole else None
 
 
 class Split:
     def __init__(self, original: ConeProgram, trees: dict[int, list[Clique]]) -> None:
         self._trees, self._starts, self._columns = trees, block_rows(original.cones), len(original.q)
-        starts, m = self._starts, len(original.b)
-        sources, sides = [np.arange(starts[0])], []
-        for block, side in enumerate(original.cones.psd):
-            for clique in trees.get(block) or [Clique(list(range(side)), [], 0)]:
-                vertices = np.array(clique.shared + clique.own)
-                j, i = np.tril_indices(len(vertices))
-                sources.append(starts[block] + row_of(vertices[i], vertices[j]))
-                sides.append(len(vertices))
-        source = np.concatenate([*sources, np.arange(starts[-1], m)])
-        rows, first = np.unique(source, return_index=True)
-        # An entry's data go to the clique nearest the root that holds it.
-        self._owner = selection(rows, m) @ selection(first, len(source)).T
-        self._total = selection(source, m)
-        copies, in_parents = self._links(source, block_rows(replace(original.cones, psd=sides)), original.cones.psd)
-        links = selection(copies, len(source)) - selection(in_parents, len(source))
-        A = sp.hstack([self._owner.T @ original.A, links])
-        P = sp.block_diag([original.P, sp.csc_array((len(copies), len(copies)))])
-        q, cones = np.append(original.q, np.zeros(len(copies))), replace(original.cones, psd=sides)
-        self.program = program_of(P, q, original.r, A, self._owner.T @ original.b, cones)
+        rows = _Rows(original, trees)
+        size, cones = len(rows.source), replace(original.cones, psd=rows.sides)
+        used, first = np.unique(rows.source, return_index=True)
+        self._total = selection(rows.source, len(original.b))
+        self._topmost = self._total[:, first] @ selection(first, size).T
 
-    def _links(self, source: Array, starts: Array, sides: tuple[int, ...]) -> tuple[Array, Array]:
-        """The rows of the shared entries in each clique, and of the same entries in its parent."""
-        copies, in_parents, done = [np.empty(0, int)], [np.empty(0, int)], 0
-        for block in range(len(sides)):
-            tree = self._trees.get(block, [])
-            number = {clique: done + k for k, clique in enumerate(tree)}
-            for parent in tree:
-                own = np.arange(starts[number[parent]], starts[number[parent] + 1])
-                own = own[np.argsort(source[own])]
-                for child in parent.children:
-                    copies.append(starts[number[child]] + np.arange(child.above))
-                    in_parents.append(own[np.searchsorted(source[own], source[copies[-1]])])
-            done += len(tree) or 1
-        return np.concatenate(copies), np.concatenate(in_parents)
+        # A term may go to any clique that holds its entry. Keeping a column in one keeps the Schur complement sparse.
+        terms = original.A.tocoo()
+        topmost = first[np.searchsorted(used, terms.row)]
+        home = np.zeros(self._columns, int)
+        np.maximum.at(home, terms.col, rows.clique[topmost])
+        placed = rows.find(home[terms.col], terms.row, topmost)
+        A = sp.csc_array((terms.data, (placed, terms.col)), shape=(size, self._columns))
+
+        copies = np.setdiff1d(np.arange(size), first, assume_unique=True)
+        in_parents = rows.find(rows.parent[rows.clique[copies]], rows.source[copies], copies)
+        A = sp.hstack([A, selection(copies, size) - selection(in_parents, size)])
+        P = sp.block_diag([original.P, sp.csc_array((len(copies), len(copies)))])
+        q = np.append(original.q, np.zeros(len(copies)))
+        self.program = program_of(P, q, original.r, A, self._topmost.T @ original.b, cones)
 
     def restore(self, solution: Solution) -> Solution:
-        z, n = times(self._owner, solution.z), self._columns
+        z, n = times(self._topmost, solution.z), self._columns
         if z is not None:
             for block, tree in self._trees.items():
                 rows = slice(self._starts[block], self._starts[block + 1])
                 z[rows] = packed(complete(unpacked(z[rows]), tree))
         x, ray = (None if vector is None else vector[:n] for vector in (solution.x, solution.ray))
         return with_duals(solution, z, n, x=x, s=times(self._total, solution.s), ray=ray, _path=None)
+
+
+class _Rows:
+    """The rows of the split program: the `source` row of each, and its `clique`, which is 0 outside the blocks."""
+
+    def __init__(self, original: ConeProgram, trees: dict[int, list[Clique]]) -> None:
+        starts, self._m = block_rows(original.cones), len(original.b)
+        sources, parents = [np.arange(starts[0])], [0]
+        self.sides: list[int] = []
+        for block, side in enumerate(original.cones.psd):
+            parent_of: dict[Clique, int] = {}
+            for clique in trees.get(block) or [Clique(list(range(side)), [], 0)]:
+                parent_of.update(dict.fromkeys(clique.children, len(parents)))
+                parents.append(parent_of.get(clique, 0))
+                vertices = np.array(clique.shared + clique.own)
+                j, i = np.tril_indices(len(vertices))
+                sources.append(starts[block] + row_of(vertices[i], vertices[j]))
+                self.sides.append(len(vertices))
+        sources.append(np.arange(starts[-1], self._m))
+        self.source, self.parent = np.concatenate(sources), np.array(parents)
+        self.clique = np.repeat([*range(len(parents)), 0], [len(source) for source in sources])
+        keys = self.clique * self._m + self.source
+        self._order = np.argsort(keys)
+        self._keys = keys[self._order]
+
+    def find(self, clique: Array, source: Array, otherwise: Array) -> Array:
+        """The row of each clique that copies each source row, where there is one."""
+        keys = clique * self._m + source
+        at = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
+        return np.where(self._keys[at] == keys, self._order[at], otherwise)
 
 
 def complete(Z: Array, tree: list[Clique]) -> Array:
