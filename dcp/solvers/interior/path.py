@@ -107,6 +107,7 @@ class PathFollower:
         n, m = self.program.n, self.program.m
         self.newton.reset(knob("REG0", 1e-9))
         self.separate = self.program.P.start[n] == 0 and self.program.symmetric and not self.cautious
+        self.separate &= self.program.curved_condensed is None
         self.last_step, self.point.kappa = 0, 1
         set_all(self.point.x, 0, n)
         self.program.cone.unit(self.point.s)
@@ -150,7 +151,7 @@ class PathFollower:
         # The further the predictor can go, the less centring is needed.
         self.find_steps(d, 1)
         alpha = min(d.primal_step, d.dual_step)
-        sigma = pow(1 - alpha, knob("SIGP", 3))
+        sigma = pow(1 - alpha, knob("SIGP", 3) if self.program.curved_condensed is None else 2)
         if knob("MEH", 1) and self.separate:
             set_sum(self.trial_s, self.point.s, d.primal_step, d.ds, self.program.m)
             set_sum(self.trial_z, self.point.z, d.dual_step, d.dz, self.program.m)

@@ -61,7 +61,13 @@ def _eliminate(bounds: list[int], later_neighbours: list[int], columns: list[int
     roots: list[Clique] = []
     for vertex, children in enumerate(waiting):
         joined = set(later_neighbours[bounds[vertex] : bounds[vertex + 1]]).union(*(c.shared for c in children))
-        clique = Clique([vertex], sorted(joined - {vertex}), columns[vertex], sum(c.above for c in children), children)
+        clique = Clique([vertex], sorted(joined - {vertex}), columns[vertex])
+        # Children that share the same vertices hang from one another, or their entries would all meet in one front.
+        last: dict[tuple[int, ...], Clique] = {}
+        for child in children:
+            parent, last[tuple(child.shared)] = last.get(tuple(child.shared), clique), child
+            parent.children.append(child)
+            parent.below += child.above
         (waiting[clique.shared[0]] if clique.shared else roots).append(clique)
     return roots
 

@@ -4,6 +4,8 @@ This is the HKM direction. It takes as few iterations as Nesterov and Todd's, an
 only Cholesky factors and matrix products, half of which are sparse when the data are.
 """
 
+from typing import Any
+
 import cython
 from cython.cimports.dcp.solvers.cones.cone import Cone
 from cython.cimports.dcp.solvers.memory import Arena
@@ -34,13 +36,14 @@ class Semidefinite(Cone):
             self.size += block.length
             self.degree += n
         n = max(sides)
+        self.schur: Schur = None
         self.work = arena.doubles(dense.work_size(n))
         self.product, self.other = arena.doubles(n * n), arena.doubles(n * n)
 
-    def attach(self, rows: object) -> None:
+    def attach(self, rows: Any) -> None:
         if self.schur is None:
             self.schur = Schur(self.sides, Layout(self.sides, rows))
-            self.entries = self.schur.entries
+        self.entries = self.schur.entries
         self.schur.load(rows)
 
     def unit(self, e: cython.p_double) -> cython.void:

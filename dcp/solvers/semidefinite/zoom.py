@@ -34,7 +34,7 @@ class Zoom:
         cones = original.cones
         self._original, self._centre, self._starts = original, x, block_rows(cones)
         self.degree = cones.nonneg + len(cones.soc) + sum(cones.psd) + 3 * (cones.exp + len(cones.power))
-        self.mu = max(abs(s @ z), np.finfo(float).tiny ** 0.25) / self.degree
+        self.mu = (abs(float(s @ z)) or 1.0) / self.degree
         self._blocks = [slice(*bounds) for bounds in zip(self._starts, self._starts[1:], strict=False)]
         self._T = [_balance(unpacked(s[rows]), unpacked(z[rows]) / self.mu) for rows in self._blocks]
         self._weights = self._row_weights(s, z / self.mu)

@@ -40,7 +40,9 @@ def test_a_matrix_inequality_stays_as_it_is():
 def test_bounds_and_rows_that_never_bind():
     lower, upper = np.full(SIZE, -np.inf), np.full(SIZE, np.inf)
     lower[[1, 2]], upper[[0, 1]] = 0.05, 0.08
-    program = with_matrix_variable(C, np.vstack([TRACE, TRACE]), [1, np.inf], zero=1, nonneg=1, lower=lower, upper=upper)
+    program = with_matrix_variable(
+        C, np.vstack([TRACE, TRACE]), [1, np.inf], zero=1, nonneg=1, lower=lower, upper=upper
+    )
     solution, _ = solve_through(dualise, program)
     assert_optimal(program, solution)
     assert solution.z_lower.max() > 0.1
