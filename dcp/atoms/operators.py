@@ -1,6 +1,6 @@
 """The one place where the operators and array methods of Expression meet the atoms behind them."""
 
-from dcp.atoms import numpy_dispatch
+from dcp.atoms import exponential, norms, numpy_dispatch, parts, piecewise, powers, products, sums
 from dcp.expressions import arithmetic, cones, constraints, linear
 from dcp.expressions.expression import bound
 
@@ -10,11 +10,26 @@ vars(bound).update(
     negative=arithmetic.Negative,
     star=arithmetic.star,
     divide=arithmetic.Divide,
-    matmul=arithmetic.MatMul,
+    matmul=products.matmul,
     index=linear.index,
     transpose=linear.Transpose,
     reshape=linear.Reshape,
-    sum=linear.Sum,
+    sum=sums.sum,
+    mean=sums.Mean,
+    cumsum=sums.Cumsum,
+    trace=sums.trace,
+    abs=piecewise.Abs,
+    max=piecewise.Max,
+    min=piecewise.Min,
+    ptp=piecewise.Ptp,
+    std=norms.std,
+    var=norms.var,
+    power=powers.power,
+    geo_mean=powers.GeoMean,
+    log_sum_exp=exponential.LogSumExp,
+    conj=parts.conj,
+    real=parts.real,
+    imag=parts.imag,
     equal=constraints.Equality,
     inequality=constraints.inequality,
     matrix_inequality=cones.matrix_inequality,

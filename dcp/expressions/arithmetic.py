@@ -296,7 +296,42 @@ class Divide(Product, Elementwise):
         return _scaled_structure(args[0], divisor._traits) if divisor.size == 1 and divisor.is_real() else 0
 
 
-class MatMul(Product):
+class Bilinear(Product):
+    """A product in which each entry of the result is a sum of products of one entry from each factor."""
+
+    def partners(self, side: int, entries: Array) -> tuple[Array, Array, int]:
+        """Where entries of one factor go. Each meets `count` entries of the other factor, in as many results.
+
+        Returns the results, the entries met, and `count`.
+        """
+        raise NotImplementedError
+
+    def _sources(self, side: int) -> Array:
+        """The factor's own entry for each of the entries that `partners` counts."""
+        return np.arange(self.args[side].size)
+
+    def _nonzeros(self, side: int, value: Any) -> tuple[Array, Array]:
+        if is_sparse(value):
+            stored = value.tocoo()
+            return np.ravel_multi_index(stored.coords, stored.shape), stored.data
+        entries = np.flatnonzero(value)
+        return entries, np.ravel(value)[entries]
+
+    def jacobian(self, k: int, *values: Any) -> Any:
+        entries, weights = self._nonzeros(1 - k, values[1 - k])
+        results, met, count = self.partners(1 - k, entries)
+        return sparse_matrix(results, self._sources(k)[met], weights.repeat(count), (self.size, self.args[k].size))
+
+    def hessian(self, weights: Array, j: int, k: int, *values: Any) -> Any:
+        if j == k:
+            return None
+        sources = self._sources(j)
+        results, met, count = self.partners(j, np.arange(len(sources)))
+        shape = (self.args[j].size, self.args[k].size)
+        return sparse_matrix(sources.repeat(count), self._sources(k)[met], weights[results], shape)
+
+
+class MatMul(Bilinear):
     """The matrix product, by the rules of `np.matmul`."""
 
     symbol = "matmul"
@@ -317,10 +352,7 @@ class MatMul(Product):
         return broadcast_shape(a[:-2], b[:-2]), a[-2] if len(a) > 1 else 1, a[-1], b[-1] if len(b) > 1 else 1
 
     def partners(self, side: int, entries: Array) -> tuple[Array, Array, int]:
-        """Where entries of one factor go. Each meets `count` entries of the other factor, in as many results.
-
-        Both factors are taken as broadcast to the batch. Returns the results, the entries met, and `count`.
-        """
+        """Both factors are taken as broadcast to the batch."""
         batch, m, k, n = self.sizes()
         if side == 0:
             row, inner = np.divmod(entries, k)
@@ -341,24 +373,10 @@ class MatMul(Product):
     def _sources(self, side: int) -> Array:
         return broadcast_sources(self.args[side].shape, self.batched_shape(side))
 
-    def jacobian(self, k: int, *values: Any) -> Any:
-        other = values[1 - k]
-        if is_sparse(other) and not self.sizes()[0]:
-            other = other.tocoo()
-            entries, weights = np.ravel_multi_index(other.coords, other.shape), other.data
-        else:
-            weights = np.ravel(dense(other))[self._sources(1 - k)]
-            entries = np.arange(len(weights))
-        results, met, count = self.partners(1 - k, entries)
-        return sparse_matrix(results, self._sources(k)[met], weights.repeat(count), (self.size, self.args[k].size))
-
-    def hessian(self, weights: Array, j: int, k: int, *values: Any) -> Any:
-        if j == k:
-            return None
-        sources = self._sources(j)
-        results, met, count = self.partners(j, np.arange(len(sources)))
-        shape = (self.args[j].size, self.args[k].size)
-        return sparse_matrix(sources.repeat(count), self._sources(k)[met], weights[results], shape)
+    def _nonzeros(self, side: int, value: Any) -> tuple[Array, Array]:
+        return super()._nonzeros(
+            side, np.broadcast_to(dense(value), self.batched_shape(side)) if self.sizes()[0] else value
+        )
 
     def log_graph(self, a: Expression, b: Expression) -> Graph:
         _, m, k, n = self.sizes()

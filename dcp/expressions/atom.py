@@ -81,6 +81,7 @@ class Atom(Expression):
 
     log_log_data: Sequence[int] = ()  # the arguments, such as exponents, that `log_graph` gets without a log
     extremum = UNKNOWN  # CONVEX for a maximum of the arguments' entries, CONCAVE for a minimum
+    is_integer_valued = False  # its values are whole numbers
     takes_complex = False  # has `split`
     takes_sparse = False  # `evaluate` and `jacobian` accept SciPy sparse values
     asserts_structure = False  # `structure` is the user's word, and stands even for constant data

@@ -1,0 +1,246 @@
+"""Exponentials, logarithms and entropies: the atoms of the exponential cone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dcp.atoms.bases import Reduction, Unary
+from dcp.atoms.forms import mean_above
+from dcp.expressions.arrays import Array
+from dcp.expressions.atom import Elementwise, Graph
+from dcp.expressions.cones import ExpCone
+from dcp.expressions.constraints import Constraint
+from dcp.expressions.expression import Expression
+from dcp.expressions.leaves import Variable
+from dcp.expressions.linear import Sum
+from dcp.expressions.traits import CONCAVE, CONVEX, DECREASING, INCREASING, NONMONOTONE, NONNEG, UNKNOWN, ZERO
+
+
+class Exp(Unary):
+    """eˣ."""
+
+    convexity = log_log_convexity = CONVEX
+    monotonicity = (INCREASING,)
+    range_sign = NONNEG
+    is_smooth = True
+
+    def evaluate(self, x: Array) -> Array:
+        return np.exp(x)
+
+    derivative = second_derivative = evaluate
+
+    def graph(self, x: Expression) -> Graph:
+        t = Variable(self.shape)
+        return t, [ExpCone(x, 1, t)]
+
+    def log_graph(self, u: Expression) -> Graph:
+        return Exp(u), []
+
+
+class Log(Unary):
+    """The natural logarithm."""
+
+    convexity = log_log_convexity = CONCAVE
+    monotonicity = (INCREASING,)
+    nonneg_args = (0,)
+    is_smooth = True
+
+    def evaluate(self, x: Array) -> Array:
+        return np.log(x)
+
+    def derivative(self, x: Array) -> Array:
+        return 1 / x
+
+    def second_derivative(self, x: Array) -> Array:
+        return -1 / x**2
+
+    def graph(self, x: Expression) -> Graph:
+        t = Variable(self.shape)
+        return t, [ExpCone(t, 1, x)]
+
+    def log_graph(self, u: Expression) -> Graph:
+        return Log(u), []
+
+
+class Log1p(Unary):
+    """log(1 + x)."""
+
+    convexity = CONCAVE
+    monotonicity = (INCREASING,)
+    is_smooth = True
+
+    @property
+    def range_sign(self) -> int:
+        return self.args[0]._traits & ZERO
+
+    def evaluate(self, x: Array) -> Array:
+        return np.log1p(x)
+
+    def derivative(self, x: Array) -> Array:
+        return 1 / np.maximum(1 + x, 0)
+
+    def second_derivative(self, x: Array) -> Array:
+        return -1 / (1 + x) ** 2
+
+    def restrictions(self) -> list[Constraint]:
+        return [self.args[0] >= -1]
+
+    def graph(self, x: Expression) -> Graph:
+        return Log(x + 1), []
+
+
+class Logistic(Unary):
+    """log(1 + eˣ)."""
+
+    convexity = CONVEX
+    monotonicity = (INCREASING,)
+    range_sign = NONNEG
+    is_smooth = True
+
+    def evaluate(self, x: Array) -> Array:
+        return np.logaddexp(0, x)
+
+    def derivative(self, x: Array) -> Array:
+        return np.exp(-self.evaluate(-x))
+
+    def second_derivative(self, x: Array) -> Array:
+        return self.derivative(x) * self.derivative(-x)
+
+    def graph(self, x: Expression) -> Graph:
+        t, share = Variable(self.shape), Variable(self.shape)  # e⁻ᵗ + eˣ⁻ᵗ ≤ 1
+        return t, [ExpCone(-t, 1, share), ExpCone(x - t, 1, 1 - share)]
+
+
+class Xexp(Unary):
+    """x·eˣ, which is convex where x is known to be nonnegative."""
+
+    log_log_convexity = CONVEX
+    log_log_monotonicity = (INCREASING,)
+    nonneg_args = (0,)
+    is_smooth = True
+
+    @property
+    def convexity(self) -> int:
+        return CONVEX if self.args[0].is_nonneg() else UNKNOWN
+
+    @property
+    def monotonicity(self) -> Sequence[int]:
+        return (INCREASING if self.args[0].is_nonneg() else NONMONOTONE,)
+
+    @property
+    def range_sign(self) -> int:
+        return self.args[0]._traits & ZERO
+
+    def evaluate(self, x: Array) -> Array:
+        return x * np.exp(x)
+
+    def derivative(self, x: Array) -> Array:
+        return (x + 1) * np.exp(x)
+
+    def second_derivative(self, x: Array) -> Array:
+        return (x + 2) * np.exp(x)
+
+    def graph(self, x: Expression) -> Graph:
+        t, square = Variable(self.shape), Variable(self.shape)  # x·exp(x²/x) ≤ t
+        return t, [ExpCone(square, x, t), *mean_above(square, 1, x, 0.5)]
+
+    def log_graph(self, u: Expression) -> Graph:
+        return u + Exp(u), []
+
+
+def _relative_entropy(x: Array, y: Any) -> Array:
+    inside = np.where(x == 0, 0.0, x * (np.log(x) - np.log(y)))
+    return np.where((x < 0) | (y < 0), np.inf, inside)
+
+
+class Entr(Unary):
+    """−x·log x, which is 0 at 0."""
+
+    convexity = log_log_convexity = CONCAVE
+    nonneg_args = (0,)
+    is_smooth = True
+
+    def evaluate(self, x: Array) -> Array:
+        return 0 - _relative_entropy(x, 1.0)
+
+    def derivative(self, x: Array) -> Array:
+        return -np.log(x) - 1
+
+    def second_derivative(self, x: Array) -> Array:
+        return -1 / x
+
+    def graph(self, x: Expression) -> Graph:
+        t = Variable(self.shape)
+        return t, [ExpCone(t, x, 1)]
+
+    def log_graph(self, u: Expression) -> Graph:
+        return u + Log(-u), []
+
+
+class RelEntr(Elementwise):
+    """x·log(x/y), which is 0 where x is 0."""
+
+    convexity = CONVEX
+    monotonicity: Sequence[int] = (NONMONOTONE, DECREASING)
+    nonneg_args = (0, 1)
+    is_smooth = True
+
+    def __init__(self, x: Any, y: Any) -> None:
+        super().__init__(x, y)
+
+    def evaluate(self, x: Array, y: Array) -> Array:
+        return _relative_entropy(x, y)
+
+    def derivative(self, x: Array, y: Array) -> Any:
+        return np.log(x / y) + 1, -x / y
+
+    def second_derivative(self, x: Array, y: Array) -> Any:
+        return (1 / x, -1 / y), (-1 / y, x / y**2)
+
+    def graph(self, x: Expression, y: Expression) -> Graph:
+        t = Variable(self.shape)
+        return t, [ExpCone(-t, x, y)]
+
+
+class KlDiv(RelEntr):
+    """x·log(x/y) − x + y."""
+
+    monotonicity = (NONMONOTONE,)
+    range_sign = NONNEG
+
+    def evaluate(self, x: Array, y: Array) -> Array:
+        return _relative_entropy(x, y) - x + y
+
+    def derivative(self, x: Array, y: Array) -> Any:
+        return np.log(x / y), 1 - x / y
+
+    def graph(self, x: Expression, y: Expression) -> Graph:
+        return RelEntr(x, y) - x + y, []
+
+
+class LogSumExp(Reduction):
+    """log Σ exp(xᵢ)."""
+
+    convexity = CONVEX
+    monotonicity = (INCREASING,)
+    is_smooth = True
+
+    @property
+    def range_sign(self) -> int:
+        return self.args[0]._traits & NONNEG
+
+    def reduce(self, rows: Array, *others: Any) -> Array:
+        return np.logaddexp.reduce(rows, 1)
+
+    def gradient(self, rows: Array, *others: Any) -> Array:
+        return np.exp(rows - self.reduce(rows)[:, None])
+
+    def bend(self, rows: Array, *others: Any) -> tuple[Any, Any]:
+        return self.gradient(rows), -1.0
+
+    def graph(self, x: Expression) -> Graph:
+        t = Variable(self.shape)
+        return t, [Sum(Exp(x - self._spread(t)), self.axis) <= 1]

@@ -1,0 +1,363 @@
+"""Functions of the eigenvalues and singular values of a matrix."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from dcp.atoms.bases import is_numeric, square_side
+from dcp.atoms.exponential import Log
+from dcp.atoms.factors import InverseFactor
+from dcp.atoms.piecewise import positive_count, ranked_weights
+from dcp.atoms.quadratic import SumSquares
+from dcp.atoms.rearranging import UpperTri, blocks, mirror, real_embedding
+from dcp.atoms.sums import Trace
+from dcp.expressions.arithmetic import MatMul, Multiply
+from dcp.expressions.arrays import Array, Shape, dense, sparse_matrix
+from dcp.expressions.atom import Atom, Graph, Parts
+from dcp.expressions.classes import Degree
+from dcp.expressions.cones import PSD
+from dcp.expressions.constant import as_expression
+from dcp.expressions.constraints import Constraint
+from dcp.expressions.definiteness import SYMMETRY_TOLERANCE
+from dcp.expressions.evaluation import ROUND_OFF, evaluate
+from dcp.expressions.expression import Expression
+from dcp.expressions.leaves import Variable
+from dcp.expressions.linear import Concatenate, Sum, broadcast, reshaped
+from dcp.expressions.printing import format_number
+from dcp.expressions.traits import CONCAVE, CONVEX, NONNEG
+
+
+def hermitian_part(matrix: Array) -> Array:
+    return (matrix + matrix.mT.conj()) / 2
+
+
+def symmetry(x: Expression) -> list[Constraint]:
+    """Constraints that make a matrix symmetric, unless it is known to be."""
+    return [] if x.is_hermitian() or x.shape[-1] < 2 else [UpperTri(x) == UpperTri(mirror(x))]
+
+
+def times_identity(t: Expression, side: int) -> Expression:
+    return Multiply(reshaped(t, *t.shape, 1, 1) if t.shape else t, np.eye(side))
+
+
+def _by_matrix(gradients: Array) -> Any:
+    """The Jacobian of a function of each matrix in a stack."""
+    if not np.isfinite(gradients).all():
+        return None
+    count, entries = int(np.prod(gradients.shape[:-2])), np.arange(gradients.size)
+    return sparse_matrix(entries // (gradients.size // count), entries, gradients.ravel(), (count, gradients.size))
+
+
+def _symmetric_product(a: Array, b: Array) -> Array:
+    """The matrix of the form (U, V) → tr(a·sym(U)·b·sym(V)), for symmetric a and b."""
+    form = np.einsum("ik,jl->ijkl", a, b)
+    form = form + form.transpose(1, 0, 2, 3)
+    return (form + form.transpose(0, 1, 3, 2)).reshape(a.size, a.size) / 4
+
+
+class Spectral(Atom):
+    """A symmetric function of the eigenvalues of a symmetric or Hermitian matrix, or of each in a stack."""
+
+    takes_complex = True
+    _needs_positive = False  # the domain is the semidefinite cone
+    _doubled = 2  # the factor by which the value grows when each eigenvalue appears twice
+
+    def __init__(self, X: Any) -> None:
+        super().__init__(X)
+
+    def of_eigenvalues(self, eigenvalues: Array) -> Array:
+        raise NotImplementedError
+
+    def slopes(self, eigenvalues: Array) -> Array:
+        raise NotImplementedError
+
+    def infer_shape(self) -> Shape:
+        x = self.args[0]
+        square_side(x, self.symbol, stacks=True)
+        if is_numeric(x) and not self._needs_positive:
+            data = dense(evaluate(x))
+            if abs(data - hermitian_part(data)).max(initial=0) > SYMMETRY_TOLERANCE * abs(data).max(initial=0):
+                raise ValueError(f"{self.symbol} takes a symmetric or Hermitian matrix, and {x} is not one")
+        return x.shape[:-2]
+
+    def _rounded(self, eigenvalues: Array) -> Array:
+        is_noise = (eigenvalues < 0) & (eigenvalues > -ROUND_OFF * np.maximum(eigenvalues[..., -1:], 1))
+        return np.where(is_noise, 0.0, eigenvalues) if self._needs_positive else eigenvalues
+
+    def evaluate(self, x: Array) -> Any:
+        if not np.isfinite(x).all():
+            return np.full(self.shape, np.nan)
+        return self.of_eigenvalues(self._rounded(np.linalg.eigvalsh(hermitian_part(x))))
+
+    def jacobian(self, k: int, *values: Any) -> Any:
+        eigenvalues, vectors = np.linalg.eigh(hermitian_part(values[0]))
+        if self._needs_positive and eigenvalues.min() <= 0:
+            return None
+        return _by_matrix((vectors * self.slopes(eigenvalues)[..., None, :]) @ vectors.mT)
+
+    def bend(self, inverse: Array) -> Array:
+        """The Hessian for one matrix, given its inverse."""
+        raise NotImplementedError(f"{self.symbol} has no second derivative")
+
+    def hessian(self, weights: Array, j: int, k: int, *values: Any) -> Any:
+        from scipy.sparse import block_diag
+
+        inverses = np.linalg.inv(hermitian_part(values[0])).reshape(-1, *values[0].shape[-2:])
+        return block_diag(
+            [weight * self.bend(inverse) for weight, inverse in zip(weights, inverses, strict=True)], "csr"
+        )
+
+    def restrictions(self) -> list[Constraint]:
+        x = self.args[0]
+        return [x >> 0] if self._needs_positive else [mirror(x).conj() == x]
+
+    def split(self, *parts: Parts) -> Parts | Expression:
+        return self.copy([real_embedding(parts[0])]) / self._doubled
+
+
+class LambdaSumLargest(Spectral):
+    """The sum of the k largest eigenvalues. The matrix is constrained to be symmetric or Hermitian."""
+
+    __slots__ = ("k",)
+    convexity = CONVEX
+
+    def __init__(self, X: Any, k: float) -> None:
+        self.k = positive_count(k)
+        super().__init__(X)
+
+    def _signed(self, x: Any) -> Any:
+        return x if self.convexity == CONVEX else -x
+
+    def of_eigenvalues(self, eigenvalues: Array) -> Array:
+        return np.vecdot(self.slopes(eigenvalues), eigenvalues)
+
+    def slopes(self, eigenvalues: Array) -> Array:
+        return ranked_weights(self._signed(eigenvalues), self.k)
+
+    def graph(self, x: Expression) -> Graph:
+        side = x.shape[-1]
+        if self.k >= side:
+            return Trace(x), symmetry(x)
+        level = Variable(self.shape)
+        gap = times_identity(level, side) - self._signed(x)
+        if self.k <= 1:
+            return self._signed(self.k * level), [PSD(gap), *symmetry(x)]
+        excess = Variable(x.shape, PSD=True)
+        return self._signed(self.k * level + Trace(excess)), [PSD(gap + excess), *symmetry(x)]
+
+    def split(self, *parts: Parts) -> Parts | Expression:
+        kind = LambdaSumLargest if self.convexity == CONVEX else LambdaSumSmallest
+        embedded = real_embedding(parts[0])
+        return kind(embedded, self.k) if self.k <= 1 else kind(embedded, 2 * self.k) / 2
+
+    def options(self) -> list[str]:
+        return [format_number(self.k)]
+
+
+class LambdaSumSmallest(LambdaSumLargest):
+    """The sum of the k smallest eigenvalues. The matrix is constrained to be symmetric or Hermitian."""
+
+    convexity = CONCAVE
+
+
+class LambdaMax(LambdaSumLargest):
+    """The largest eigenvalue. The matrix is constrained to be symmetric or Hermitian."""
+
+    def __init__(self, A: Any) -> None:
+        super().__init__(A, 1)
+
+    def options(self) -> list[str]:
+        return []
+
+
+class LambdaMin(LambdaMax):
+    """The smallest eigenvalue. The matrix is constrained to be symmetric or Hermitian."""
+
+    convexity = CONCAVE
+
+    def __init__(self, X: Any) -> None:
+        super().__init__(X)
+
+
+class LogDet(Spectral):
+    """log det A, for a positive definite matrix."""
+
+    convexity = CONCAVE
+    is_smooth = True
+    _needs_positive = True
+
+    def __init__(self, A: Any) -> None:
+        super().__init__(A)
+
+    def of_eigenvalues(self, eigenvalues: Array) -> Array:
+        return np.log(np.maximum(eigenvalues, 0)).sum(-1)
+
+    def slopes(self, eigenvalues: Array) -> Array:
+        return 1 / eigenvalues
+
+    def bend(self, inverse: Array) -> Array:
+        return -_symmetric_product(inverse, inverse)
+
+    def graph(self, x: Expression) -> Graph:
+        # A ⪰ L·diag(L)⁻¹·Lᵀ for a triangular L, and the determinant of the right side is ∏Lᵢᵢ.
+        side = x.shape[-1]
+        lower, steps = Variable(x.shape, sparsity=np.broadcast_to(np.tri(side, dtype=bool), x.shape)), np.arange(side)
+        joint = blocks([x, lower], [mirror(lower), Multiply(lower, np.eye(side))])
+        return Sum(Log(lower[..., steps, steps]), -1), [PSD(joint)]
+
+
+class TrInv(Spectral):
+    """The trace of the inverse of a positive definite matrix."""
+
+    convexity = CONVEX
+    range_sign = NONNEG
+    is_smooth = True
+    _needs_positive = True
+
+    def of_eigenvalues(self, eigenvalues: Array) -> Array:
+        return (1 / np.maximum(eigenvalues, 0)).sum(-1)
+
+    def slopes(self, eigenvalues: Array) -> Array:
+        return -1 / eigenvalues**2
+
+    def bend(self, inverse: Array) -> Array:
+        return 2 * _symmetric_product(inverse, inverse @ inverse)
+
+    def graph(self, x: Expression) -> Graph:
+        inverse, identity = Variable(x.shape, symmetric=True), broadcast(np.eye(x.shape[-1]), x.shape)
+        return Trace(inverse), [PSD(blocks([x, identity], [identity, inverse]))]
+
+
+class MatrixFrac(Atom):
+    """tr(XᴴP⁻¹X), for a vector or matrix X and a positive definite P."""
+
+    convexity = CONVEX
+    range_sign = NONNEG
+    is_smooth = True
+    takes_complex = True
+
+    def __init__(self, X: Any, P: Any) -> None:
+        super().__init__(X, P)
+
+    def infer_shape(self) -> Shape:
+        x, P = self.args
+        if x.ndim not in (1, 2) or x.shape[0] != square_side(P, self.symbol):
+            raise ValueError(
+                f"in matrix_frac(X, P), X has a row for each of P, but the shapes are {x.shape}, {P.shape}"
+            )
+        return ()
+
+    @property
+    def degree(self) -> Degree:
+        return Degree.QUADRATIC if self.args[1].is_constant() else Degree.OTHER
+
+    def evaluate(self, x: Array, P: Array) -> Any:
+        try:
+            scaled = np.linalg.solve(np.linalg.cholesky(hermitian_part(P)), x)
+        except np.linalg.LinAlgError:
+            return _singular_fraction(x, hermitian_part(P))
+        return np.vdot(scaled, scaled).real
+
+    def jacobian(self, k: int, *values: Any) -> Any:
+        x, P = values[0].reshape(len(values[0]), -1), hermitian_part(values[1])
+        if np.linalg.eigvalsh(P)[0] <= 0:
+            return None
+        solved = np.linalg.solve(P, x)
+        return (-solved @ solved.T if k else 2 * solved).reshape(1, -1)
+
+    def hessian(self, weights: Array, j: int, k: int, *values: Any) -> Any:
+        inverse = np.linalg.inv(hermitian_part(values[1]))
+        solved = inverse @ values[0].reshape(len(inverse), -1)
+        if j == k:
+            block = _symmetric_product(inverse, solved @ solved.T) if j else np.kron(inverse, np.eye(solved.shape[1]))
+            return 2 * weights[0] * block
+        mixed = np.einsum("ik,lj->ijkl", inverse, solved)
+        mixed = -weights[0] * (mixed + mixed.swapaxes(2, 3)).reshape(solved.size, inverse.size)
+        return mixed.T if j else mixed
+
+    def restrictions(self) -> list[Constraint]:
+        return [self.args[1] >> 0]
+
+    def graph(self, x: Expression, P: Expression) -> Graph:
+        if squares := self.objective_graph(x, P):
+            return squares
+        columns = x if x.ndim == 2 else reshaped(x, x.size, 1)
+        above = Variable((columns.shape[1],) * 2, symmetric=True)
+        return Trace(above), [PSD(blocks([P, columns], [columns.T, above]))]
+
+    def objective_graph(self, x: Expression, P: Expression) -> Graph | None:
+        if is_numeric(P) and np.linalg.eigvalsh(hermitian_part(dense(evaluate(P))))[0] > 0:
+            return SumSquares(MatMul(InverseFactor(P), x)), []
+        return None
+
+    def split(self, *parts: Parts) -> Parts | Expression:
+        return MatrixFrac(Concatenate(parts[0]), real_embedding(parts[1]))
+
+
+def _singular_fraction(x: Array, P: Array) -> Any:
+    """The limit of tr(Xᴴ(P + εI)⁻¹X), which is finite if P is semidefinite and X lies in its range."""
+    eigenvalues, vectors = np.linalg.eigh(P)
+    noise = ROUND_OFF * max(eigenvalues[-1], 1)
+    weights = (np.abs(vectors.T.conj() @ x.reshape(len(P), -1)) ** 2).sum(1)
+    kept = eigenvalues > noise
+    if eigenvalues[0] < -noise or weights[~kept].sum() > noise * max(weights.sum(), 1):
+        return np.float64(np.inf)
+    return (weights[kept] / eigenvalues[kept]).sum()
+
+
+class Singular(Atom):
+    """A norm that depends only on the singular values of a matrix."""
+
+    convexity = CONVEX
+    range_sign = NONNEG
+    takes_complex = True
+    _count: float  # it is the sum of this many of the largest
+
+    def __init__(self, A: Any) -> None:
+        super().__init__(A)
+
+    def infer_shape(self) -> Shape:
+        if self.args[0].ndim < 2:
+            raise ValueError(f"{self.symbol} takes a matrix, not shape {self.args[0].shape}")
+        return self.args[0].shape[:-2]
+
+    def evaluate(self, x: Array) -> Any:
+        values = np.linalg.svdvals(x)
+        return np.vecdot(ranked_weights(values, self._count), values)
+
+    def jacobian(self, k: int, *values: Any) -> Any:
+        left, sizes, right = np.linalg.svd(values[0], full_matrices=False)
+        return _by_matrix((left * ranked_weights(sizes, self._count)[..., None, :]) @ right)
+
+
+class SigmaMax(Singular):
+    """The largest singular value."""
+
+    _count = 1
+
+    def graph(self, x: Expression) -> Graph:
+        t = Variable(self.shape)
+        return t, [PSD(blocks([times_identity(t, x.shape[-2]), x], [mirror(x), times_identity(t, x.shape[-1])]))]
+
+    def split(self, *parts: Parts) -> Parts | Expression:
+        return SigmaMax(real_embedding(parts[0]))
+
+
+class NormNuc(Singular):
+    """The sum of the singular values."""
+
+    symbol = "normNuc"
+    _count = np.inf
+
+    def __init__(self, A: Any) -> None:
+        x = as_expression(A)
+        super().__init__(x if x.ndim > 1 else reshaped(x, x.size, 1))
+
+    def graph(self, x: Expression) -> Graph:
+        left, right = (Variable((*self.shape, side, side), symmetric=True) for side in x.shape[-2:])
+        return (Trace(left) + Trace(right)) / 2, [PSD(blocks([left, x], [mirror(x), right]))]
+
+    def split(self, *parts: Parts) -> Parts | Expression:
+        return NormNuc(real_embedding(parts[0])) / 2

@@ -1,0 +1,361 @@
+"""Piecewise-linear functions: absolute values, maxima, minima and sums of sorted entries."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dcp.atoms.bases import Reduction, Running, Unary, as_number, reduced_length
+from dcp.atoms.forms import NormBelow
+from dcp.expressions.arithmetic import Multiply
+from dcp.expressions.arrays import Array, Axis, Shape, positions, sparse_matrix
+from dcp.expressions.atom import Atom, Elementwise, Graph, Parts, common_sign
+from dcp.expressions.classes import Degree
+from dcp.expressions.constant import as_expression
+from dcp.expressions.constraints import Constraint
+from dcp.expressions.expression import Expression
+from dcp.expressions.leaves import Variable
+from dcp.expressions.linear import Index, Sum, reshaped
+from dcp.expressions.printing import format_number
+from dcp.expressions.traits import (
+    BY_SIGN,
+    CONCAVE,
+    CONVEX,
+    DECREASING,
+    INCREASING,
+    NONNEG,
+    NONPOS,
+    ZERO,
+    direction,
+    product_sign,
+)
+
+
+class Abs(Unary):
+    """|x|, the absolute value or the modulus."""
+
+    convexity = CONVEX
+    monotonicity = (BY_SIGN,)
+    range_sign = NONNEG
+    takes_complex = True
+
+    @property
+    def degree(self) -> Degree:
+        return Degree.PIECEWISE_LINEAR if self.args[0].is_real() or self.args[0].is_imag() else Degree.OTHER
+
+    def evaluate(self, x: Array) -> Array:
+        return np.abs(x)
+
+    def derivative(self, x: Array) -> Array:
+        return np.sign(x)
+
+    def graph(self, x: Expression) -> Graph:
+        if isinstance(x, Variable | Index):
+            t = Variable(self.shape)
+            return t, [x <= t, -x <= t]
+        # A split into two signs writes the coefficients of x once, where two inequalities would repeat them.
+        above, below = Variable(self.shape, nonneg=True), Variable(self.shape, nonneg=True)
+        return above + below, [x == above - below]
+
+    def split(self, *parts: Parts) -> Parts | Expression:
+        real, imaginary = parts[0]
+        return Abs(imaginary) if self.args[0].is_imag() else Modulus(real, imaginary)
+
+
+class Modulus(Elementwise):
+    """√(a² + b²)."""
+
+    convexity = CONVEX
+    monotonicity = (BY_SIGN,)
+    range_sign = NONNEG
+
+    def evaluate(self, a: Array, b: Array) -> Array:
+        return np.hypot(a, b)
+
+    def derivative(self, a: Array, b: Array) -> Any:
+        length = np.maximum(np.hypot(a, b), np.finfo(float).tiny)
+        return a / length, b / length
+
+    def graph(self, a: Expression, b: Expression) -> Graph:
+        t = Variable(self.shape)
+        return t, [NormBelow(t, a, b)]
+
+
+class Pos(Unary):
+    """max(x, 0)."""
+
+    convexity = log_log_convexity = CONVEX
+    monotonicity = (INCREASING,)
+    degree = Degree.PIECEWISE_LINEAR
+
+    @property
+    def range_sign(self) -> int:
+        return ZERO if self.args[0].is_nonpos() else NONNEG
+
+    def evaluate(self, x: Array) -> Array:
+        return np.maximum(x, 0)
+
+    def derivative(self, x: Array) -> Array:
+        return 1.0 * (x >= 0)
+
+    def graph(self, x: Expression) -> Graph:
+        t = Variable(self.shape, nonneg=True)
+        return t, [x <= t]
+
+    def log_graph(self, u: Expression) -> Graph:
+        return u, []
+
+
+class Neg(Unary):
+    """max(−x, 0)."""
+
+    convexity = CONVEX
+    monotonicity = (DECREASING,)
+    degree = Degree.PIECEWISE_LINEAR
+
+    @property
+    def range_sign(self) -> int:
+        return ZERO if self.args[0].is_nonneg() else NONNEG
+
+    def evaluate(self, x: Array) -> Array:
+        return np.maximum(-x, 0)
+
+    def derivative(self, x: Array) -> Array:
+        return -1.0 * (x <= 0)
+
+    def graph(self, x: Expression) -> Graph:
+        return Pos(-x), []
+
+
+def scalene(x: Any, alpha: Any, beta: Any) -> Expression:
+    """α·pos(x) + β·neg(x)."""
+    return Multiply(alpha, Pos(x)) + Multiply(beta, Neg(x))
+
+
+class Ordered(Atom):
+    """A function of the largest entries, or, if it is concave, of the smallest."""
+
+    monotonicity = (INCREASING,)
+    degree = Degree.PIECEWISE_LINEAR
+
+    @property
+    def range_sign(self) -> int:
+        return common_sign(self.args)
+
+    def _signed(self, x: Any) -> Any:
+        """x, turned so that the entries that count are the largest."""
+        return x if self.convexity == CONVEX else -x
+
+    def _reaches(self, t: Expression, x: Expression) -> Constraint:
+        return x <= t if self.convexity == CONVEX else t <= x
+
+
+class Maximum(Ordered, Elementwise):
+    """The largest of the arguments, entry by entry."""
+
+    convexity = log_log_convexity = extremum = CONVEX
+
+    def __init__(self, arg1: Any, arg2: Any, *args: Any) -> None:
+        super().__init__(arg1, arg2, *args)
+
+    @property
+    def range_sign(self) -> int:
+        far = NONNEG if self.convexity == CONVEX else NONPOS
+        return common_sign(self.args) | far * any(arg._traits & far for arg in self.args)
+
+    def evaluate(self, *values: Any) -> Any:
+        return functools.reduce(np.maximum if self.convexity == CONVEX else np.minimum, values)
+
+    def derivative(self, *values: Any) -> Any:
+        chosen = self._signed(np.stack(np.broadcast_arrays(*values))).argmax(0)
+        return tuple(1.0 * (chosen == k) for k in range(len(values)))
+
+    def graph(self, *args: Any) -> Graph:
+        t = Variable(self.shape)
+        return t, [self._reaches(t, x) for x in args]
+
+    def log_graph(self, *logs: Any) -> Graph:
+        return self.copy(logs), []
+
+
+class Minimum(Maximum):
+    """The smallest of the arguments, entry by entry."""
+
+    convexity = log_log_convexity = extremum = CONCAVE
+
+
+class Max(Ordered, Reduction):
+    """The largest entry."""
+
+    convexity = log_log_convexity = extremum = CONVEX
+
+    def reduce(self, rows: Array, *others: Any) -> Array:
+        return self._signed(self._signed(rows).max(1, initial=-np.inf))
+
+    def gradient(self, rows: Array, *others: Any) -> Array:
+        return ranked_weights(self._signed(rows), 1)
+
+    def graph(self, x: Expression) -> Graph:
+        t = Variable(self.shape)
+        return t, [self._reaches(self._spread(t), x)]
+
+    def log_graph(self, *logs: Any) -> Graph:
+        return self.copy(logs), []
+
+
+class Min(Max):
+    """The smallest entry."""
+
+    convexity = log_log_convexity = extremum = CONCAVE
+
+
+class Ptp(Reduction):
+    """The largest entry less the smallest."""
+
+    convexity = CONVEX
+    range_sign = NONNEG
+    degree = Degree.PIECEWISE_LINEAR
+
+    def reduce(self, rows: Array, *others: Any) -> Array:
+        return np.ptp(rows, 1)
+
+    def gradient(self, rows: Array, *others: Any) -> Array:
+        return ranked_weights(rows, 1) - ranked_weights(-rows, 1)
+
+    def graph(self, x: Expression) -> Graph:
+        return Max(x, self.axis, self.keepdims) - Min(x, self.axis, self.keepdims), []
+
+
+class Cummax(Ordered, Running):
+    """The running maxima along an axis."""
+
+    convexity = CONVEX
+
+    def __init__(self, x: Any, axis: int | None = 0) -> None:
+        super().__init__(x, axis)
+
+    def evaluate(self, x: Array) -> Array:
+        return np.maximum.accumulate(np.atleast_1d(x), self.axis).reshape(self.shape)
+
+    def jacobian(self, k: int, *values: Any) -> Any:
+        places, is_record = self._lines(positions(self.shape)), self._lines(values[0] == self.evaluate(values[0]))
+        records = np.maximum.accumulate(places * is_record, -1)
+        return sparse_matrix(places.ravel(), records.ravel(), 1.0, (self.size, self.size))
+
+    def graph(self, x: Expression) -> Graph:
+        if self.size <= 1:
+            return x, []
+        t = Variable(self.shape)
+        return t, [x <= t, self._along(t, slice(-1)) <= self._along(t, slice(1, None))]
+
+
+def ranked_weights(rows: Array, k: float) -> Array:
+    """1 on the k largest entries of each row and 0 on the others. A fraction of k falls on the next largest."""
+    ranks = np.argsort(np.argsort(-rows, kind="stable"))
+    return np.clip(k - ranks, 0.0, 1.0)
+
+
+def positive_count(k: Any) -> float:
+    count = as_number(k, "k")
+    if count <= 0:
+        raise ValueError(f"k must be positive, not {format_number(count)}")
+    return count
+
+
+class SumLargest(Ordered, Reduction):
+    """The sum of the k largest entries. A fraction of k takes that share of the next one."""
+
+    __slots__ = ("k",)
+    convexity = CONVEX
+
+    def __init__(self, x: Any, k: float, axis: Axis = None, keepdims: bool = False) -> None:
+        self.k = positive_count(k)
+        super().__init__(x, axis, keepdims)
+
+    def reduce(self, rows: Array, *others: Any) -> Array:
+        weights = self.gradient(rows)
+        return (weights * rows).sum(1, where=weights > 0)
+
+    def gradient(self, rows: Array, *others: Any) -> Array:
+        return ranked_weights(self._signed(rows), self.k)
+
+    def graph(self, x: Expression) -> Graph:
+        if self.k >= self._length:
+            return Sum(x, self.axis, self.keepdims), []
+        level = Variable(self.shape)
+        excess = Sum(Pos(self._signed(x) - self._spread(level)), self.axis, self.keepdims)
+        return self._signed(self.k * level + excess), []
+
+    def options(self) -> list[str]:
+        return [format_number(self.k), *super().options()]
+
+
+class SumSmallest(SumLargest):
+    """The sum of the k smallest entries. A fraction of k takes that share of the next one."""
+
+    convexity = CONCAVE
+
+
+def cvar(x: Any, beta: float, axis: Axis = None, keepdims: bool = False) -> Expression:
+    """The conditional value at risk: the mean of the largest share 1 − β of the samples."""
+    samples, level = as_expression(x), as_number(beta, "beta")
+    if not 0 <= level < 1:
+        raise ValueError(f"beta must lie in [0, 1), not {format_number(level)}")
+    if axis is None and samples.ndim != 1:
+        raise ValueError(f"cvar takes a vector of samples, or an axis; the shape is {samples.shape}")
+    tail = (1 - level) * reduced_length(samples.shape, axis)
+    return SumLargest(samples, tail, axis, keepdims) / tail
+
+
+class Dotsort(Reduction):
+    """The inner product of the sorted entries of X with the sorted weights W, which are padded with zeros."""
+
+    convexity = CONVEX
+    degree = Degree.PIECEWISE_LINEAR
+
+    def __init__(self, X: Any, W: Any, axis: Axis = None, keepdims: bool = False) -> None:
+        self.axis, self.keepdims = axis, keepdims
+        Atom.__init__(self, X, W)
+
+    def infer_shape(self) -> Shape:
+        weights = self.args[1]
+        if not weights.is_constant():
+            raise ValueError(f"the weights of dotsort hold no variables, but these are {weights}")
+        if weights.size > self._length:
+            raise ValueError(f"dotsort has {weights.size} weights for only {self._length} entries")
+        return super().infer_shape()
+
+    @property
+    def monotonicity(self) -> Sequence[int]:
+        return direction(self.args[1]._traits), direction(self.args[0]._traits)
+
+    @property
+    def range_sign(self) -> int:
+        return product_sign(self.args[0]._traits, self.args[1]._traits)
+
+    def _padded(self, weights: Array) -> Array:
+        return np.pad(np.ravel(weights), (0, self._length - weights.size))
+
+    def reduce(self, rows: Array, *others: Any) -> Array:
+        return np.sort(rows) @ np.sort(self._padded(others[0]))
+
+    def gradient(self, rows: Array, *others: Any) -> Array:
+        return np.sort(self._padded(others[0]))[rows.argsort().argsort()]
+
+    def jacobian(self, k: int, *values: Any) -> Any:
+        if k == 0:
+            return super().jacobian(k, *values)
+        ranks = self._padded(values[1]).argsort().argsort()[: values[1].size]
+        return np.sort(self._rows(np.asarray(values[0])))[:, ranks]
+
+    def graph(self, x: Expression, weights: Expression) -> Graph:
+        # The dual of the assignment of weights to entries. An entry may go without one, so its price is ≥ 0.
+        spare = weights.size < self._length
+        entry_price = Variable((self.size, self._length, 1), nonneg=spare)
+        weight_price = Variable((self.size, 1, weights.size))
+        products = Multiply(reshaped(self._grouped(x), *entry_price.shape), reshaped(weights, weights.size))
+        total = Sum(entry_price, (1, 2)) + Sum(weight_price, (1, 2))
+        return reshaped(total, *self.shape), [products <= entry_price + weight_price]

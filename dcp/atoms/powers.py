@@ -1,0 +1,349 @@
+"""Powers and geometric means, with exact exponents."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from dcp._warnings import warn
+from dcp.atoms.bases import Reduction, Unary, as_number, is_numeric, reduced_length
+from dcp.atoms.exponential import Exp, Log
+from dcp.atoms.forms import mean_above
+from dcp.atoms.norms import Pnorm
+from dcp.atoms.quadratic import Squares, SumSquares
+from dcp.expressions.arithmetic import Multiply
+from dcp.expressions.arrays import Array, Axis, dense, numeric
+from dcp.expressions.atom import Elementwise, Graph
+from dcp.expressions.classes import Degree
+from dcp.expressions.constant import Constant, as_expression
+from dcp.expressions.constraints import Constraint
+from dcp.expressions.expression import Expression
+from dcp.expressions.leaves import Variable
+from dcp.expressions.linear import Concatenate, reshaped
+from dcp.expressions.printing import CALL, POWER, UNARY, bracket, format_data, format_number
+from dcp.expressions.traits import (
+    AFFINE,
+    BY_SIGN,
+    CONCAVE,
+    CONVEX,
+    DECREASING,
+    INCREASING,
+    NO_VARIABLES,
+    NONMONOTONE,
+    NONNEG,
+    NONPOS,
+    ZERO,
+    direction,
+)
+
+
+class Power(Unary):
+    """xᵖ for a fixed number p. Unless p is even and positive, or 1, the domain is x ≥ 0."""
+
+    __slots__ = ("p",)
+    precedence = POWER
+    log_log_convexity = AFFINE
+    is_smooth = True
+
+    def __init__(self, x: Any, p: float) -> None:
+        self.p = as_number(p, "an exponent")
+        if np.isinf(self.p):
+            raise ValueError("an exponent must be finite")
+        super().__init__(x)
+
+    @property
+    def _is_even(self) -> bool:
+        return self.p >= 0 and self.p % 2 == 0
+
+    @property
+    def nonneg_args(self) -> Sequence[int]:
+        return () if self._is_even or self.p == 1 else (0,)
+
+    @property
+    def convexity(self) -> int:
+        return AFFINE if self.p in (0, 1) else CONCAVE if 0 < self.p < 1 else CONVEX
+
+    @property
+    def monotonicity(self) -> Sequence[int]:
+        return (BY_SIGN if self._is_even else INCREASING if self.p > 0 else DECREASING,)
+
+    @property
+    def log_log_monotonicity(self) -> Sequence[int]:
+        return (INCREASING if self.p > 0 else DECREASING,)
+
+    @property
+    def range_sign(self) -> int:
+        x = self.args[0]._traits
+        keeps_sign = self.p == 1 or (self.p % 2 == 1 and x & NO_VARIABLES)  # data is not held to the domain
+        return x & ZERO if keeps_sign else NONNEG
+
+    @property
+    def degree(self) -> Degree:
+        return {0.0: Degree.LINEAR, 1.0: Degree.LINEAR, 2.0: Degree.QUADRATIC}.get(self.p, Degree.OTHER)
+
+    def evaluate(self, x: Array) -> Array:
+        return x**self.p
+
+    def derivative(self, x: Array) -> Any:
+        return self.p and self.p * x ** (self.p - 1)
+
+    def second_derivative(self, x: Array) -> Any:
+        return 0.0 if self.p in (0, 1) else self.p * (self.p - 1) * x ** (self.p - 2)
+
+    def graph(self, x: Expression) -> Graph:
+        p = self.p
+        if p in (0, 1):
+            return x if p else Constant(np.ones(self.shape)), []
+        if p == 2:
+            return Squares(x), []
+        t = Variable(self.shape)
+        if p < 0:
+            return t, mean_above(t, x, 1, 1 / (1 - p))
+        if p < 1:
+            return t, mean_above(x, 1, t, p)
+        hidden = [] if self._is_even or x.is_nonneg() else [x >= 0]
+        if hidden:
+            warn(
+                f"{self} adds the constraint {x} >= 0, outside which it is not convex. Write abs({x}) or pos({x}) to lift it"
+            )
+        return t, mean_above(t, 1, x, 1 / p) + hidden
+
+    def objective_graph(self, x: Expression) -> Graph | None:
+        if self.p == 2 and isinstance(x, Pnorm) and x.p == 2:
+            return SumSquares(x.args[0], x.axis, x.keepdims), []
+        return None
+
+    def quadratic_term(self) -> tuple[Expression, Expression | None] | None:
+        x = self.args[0]
+        return (x, None) if self.p == 2 and not (isinstance(x, Pnorm) and x.p == 2) else None
+
+    def log_graph(self, u: Expression) -> Graph:
+        return self.p * u, []
+
+    def format(self, *args: str) -> str:
+        return f"{bracket(self.args[0], args[0], CALL)}**{format_number(self.p)}"
+
+
+class NonposOddPower(Power):
+    """An odd power of an argument that is known to be nonpositive, where it is −(−x)ᵖ."""
+
+    symbol = "power"
+    convexity = CONCAVE
+    range_sign = NONPOS
+    nonneg_args = ()
+
+    def graph(self, x: Expression) -> Graph:
+        return -Power(-x, self.p), []
+
+
+class NamedPower(Power):
+    precedence = CALL
+    _exponent: float
+
+    def __init__(self, x: Any) -> None:
+        super().__init__(x, self._exponent)
+
+    def format(self, *args: str) -> str:
+        return f"{self.symbol}({args[0]})"
+
+
+class Square(NamedPower):
+    """x²."""
+
+    _exponent = 2.0
+
+
+class Sqrt(NamedPower):
+    """√x."""
+
+    _exponent = 0.5
+
+
+class InvPos(NamedPower):
+    """1/x for x > 0."""
+
+    _exponent = -1.0
+
+
+class DataPower(Elementwise):
+    """xᵖ for an exponent with parameters or several entries. Only a geometric program can have variables in x."""
+
+    symbol = "power"
+    precedence = POWER
+    log_log_convexity = AFFINE
+    log_log_data = (1,)
+    is_smooth = True
+
+    @property
+    def nonneg_args(self) -> Sequence[int]:
+        return () if self.args[0].is_constant() else (0,)
+
+    @property
+    def monotonicity(self) -> Sequence[int]:
+        return direction(self.args[1]._traits), NONMONOTONE
+
+    @property
+    def range_sign(self) -> int:
+        return self.args[0]._traits & NONNEG if self.args[0].is_constant() else NONNEG
+
+    def evaluate(self, x: Array, p: Array) -> Array:
+        return x**p
+
+    def derivative(self, x: Array, p: Array) -> Any:
+        return p * x ** (p - 1), np.log(x) * x**p
+
+    def second_derivative(self, x: Array, p: Array) -> Any:
+        mixed = (1 + p * np.log(x)) * x ** (p - 1)
+        return (p * (p - 1) * x ** (p - 2), mixed), (mixed, np.log(x) ** 2 * x**p)
+
+    def log_graph(self, u: Expression, p: Expression) -> Graph:
+        return Multiply(p, u), []
+
+    def format(self, *args: str) -> str:
+        return f"{bracket(self.args[0], args[0], CALL)}**{bracket(self.args[1], args[1], UNARY)}"
+
+
+def power(x: Any, p: Any, max_denom: int = 1024, approx: bool = True) -> Expression:
+    """xᵖ, with the exponent kept exact. Unless p is 0, 1 or even and positive, the domain is x ≥ 0.
+
+    It is convex for p < 0 and p > 1, and concave for 0 < p < 1. If x is positive data, p may hold variables.
+    """
+    base = as_expression(x)
+    if not isinstance(p, int | float):
+        p = as_expression(p)
+        if not p.is_constant():
+            return _exponential(base, p)
+        if p.size != 1 and not base.is_constant():
+            raise TypeError(f"the exponent of {base} must be one number, not an array of shape {p.shape}")
+        if p.size != 1 or not is_numeric(p):
+            return DataPower(base, p)
+    exponent = as_number(p, "an exponent")
+    if exponent == 0:
+        return Constant(np.ones(base.shape))
+    if exponent > 1 and exponent % 2 == 1 and base.sign == "NONPOSITIVE":
+        return NonposOddPower(base, exponent)
+    return Power(base, exponent)
+
+
+def _exponential(base: Expression, exponent: Expression) -> Expression:
+    if not base.is_constant():
+        raise ValueError(f"in ({base})**({exponent}), the base and the exponent cannot both hold variables")
+    if not (base.is_nonneg() and (not is_numeric(base) or np.all(dense(base.value) > 0))):
+        raise ValueError(f"the base of a power with a variable exponent must be positive, but it is {base}")
+    rate = Log(base)
+    return Exp(Multiply(Constant(rate.value, str(rate)) if is_numeric(base) else rate, exponent))
+
+
+class GeoMean(Reduction):
+    """∏ xᵢ^wᵢ, where the weights w are p scaled to sum to 1, or all equal. They are kept exact."""
+
+    __slots__ = ("p",)
+    convexity = CONCAVE
+    monotonicity = (INCREASING,)
+    range_sign = NONNEG
+    log_log_convexity = AFFINE
+    is_smooth = True
+
+    def __init__(
+        self,
+        x: Any,
+        p: Any = None,
+        max_denom: int = 1024,
+        approx: bool = True,
+        axis: Axis = None,
+        keepdims: bool = False,
+    ) -> None:
+        x = as_expression(x)
+        length = reduced_length(x.shape, axis)
+        self.p = (
+            np.ones(length) if p is None else np.atleast_1d(dense(numeric(p.value if isinstance(p, Constant) else p)))
+        )
+        if self.p.size != length:
+            raise ValueError(f"geo_mean has {self.p.size} weights for {length} entries")
+        if not (np.isfinite(self.p).all() and (self.p >= 0).all() and self.p.any()):
+            raise ValueError("geo_mean needs at least one entry, and weights that are nonnegative and not all zero")
+        self.p = (self.p.reshape(x.shape, order="F") if axis is None else self.p).ravel()
+        super().__init__(x, axis, keepdims)
+
+    @property
+    def w(self) -> tuple[Fraction, ...]:
+        """The weights, which sum to 1."""
+        weights = [Fraction(weight) for weight in self.p]
+        total = sum(weights)
+        return tuple(weight / total for weight in weights)
+
+    @property
+    def _weights(self) -> Array:
+        return self.p / self.p.sum()
+
+    @property
+    def nonneg_args(self) -> Sequence[int]:
+        return (0,) if self.p.all() else ()
+
+    def restrictions(self) -> list[Constraint]:
+        return super().restrictions() or [self._rows(self.args[0])[:, self.p > 0] >= 0]
+
+    def reduce(self, rows: Array, *others: Any) -> Array:
+        return np.prod(rows**self._weights, 1)
+
+    def _slopes(self, rows: Array) -> Array:
+        return np.where(self.p > 0, self._weights / rows, 0.0)
+
+    def gradient(self, rows: Array, *others: Any) -> Array:
+        return self._slopes(rows) * self.reduce(rows)[:, None]
+
+    def bend(self, rows: Array, *others: Any) -> tuple[Any, Any]:
+        return -self.gradient(rows) / np.where(self.p > 0, rows, 1.0), 1 / self.reduce(rows)
+
+    def graph(self, x: Expression) -> Graph:
+        level, weights = self._rows(x), self.p[self.p > 0]
+        level = level if self.p.all() else level[:, self.p > 0]
+        if len(weights) == 1:
+            return reshaped(level, *self.shape), [level >= 0]
+        tree = _even_tree(level) if (weights == weights[0]).all() else _weighted_tree(level, weights)
+        return reshaped(tree[0], *self.shape), tree[1]
+
+    def log_graph(self, u: Expression) -> Graph:
+        return reshaped(self._rows(u) @ self._weights, *self.shape), []
+
+    def options(self) -> list[str]:
+        return [format_data(self.p)] * bool((self.p != 1).any()) + super().options()
+
+
+def _even_tree(level: Expression) -> Graph:
+    """The mean of each row, by pairs of second-order cones. An entry with no partner is paired with the mean."""
+    mean, constraints = Variable((level.shape[0], 1)), []
+    while level is not mean:
+        if level.shape[1] % 2:
+            level = Concatenate([level, mean], 1)
+        above = mean if level.shape[1] == 2 else Variable((level.shape[0], level.shape[1] // 2))
+        constraints += mean_above(level[:, ::2], level[:, 1::2], above, 0.5)
+        level = above
+    return mean, constraints
+
+
+def _weighted_tree(level: Expression, weights: Array) -> Graph:
+    """The weighted mean of each row, by pairs of power cones. An entry with no partner waits for the next level."""
+    constraints = []
+    while len(weights) > 1:
+        end = len(weights) // 2 * 2
+        left, right = weights[:end:2], weights[1:end:2]
+        above = Variable((level.shape[0], end // 2))
+        constraints += mean_above(level[:, :end:2], level[:, 1:end:2], above, left / (left + right))
+        level, weights = Concatenate([above, level[:, end:]], 1), np.concatenate([left + right, weights[end:]])
+    return level, constraints
+
+
+def inv_prod(value: Any, approx: bool = True, axis: Axis = None, keepdims: bool = False) -> Expression:
+    """1/∏xᵢ for positive entries."""
+    x = as_expression(value)
+    return Power(GeoMean(x, axis=axis, keepdims=keepdims), -reduced_length(x.shape, axis))
+
+
+def harmonic_mean(x: Any, axis: Axis = None, keepdims: bool = False) -> Expression:
+    """n/Σ(1/xᵢ) for positive entries."""
+    entries = as_expression(x)
+    return reduced_length(entries.shape, axis) * Pnorm(entries, -1, axis, keepdims)

@@ -1,0 +1,294 @@
+"""Sums of squares, quadratic forms and their relatives."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dcp.atoms.bases import Reduction, Unary, is_numeric
+from dcp.atoms.exponential import LogSumExp
+from dcp.atoms.factors import Factor, thin_factor
+from dcp.atoms.forms import square_below
+from dcp.atoms.parts import conj
+from dcp.atoms.rearranging import real_embedding
+from dcp.atoms.wraps import PsdWrap
+from dcp.expressions import traits
+from dcp.expressions.arithmetic import MatMul, Multiply
+from dcp.expressions.arrays import Array, Axis, Shape, dense
+from dcp.expressions.atom import Atom, Elementwise, Graph, Parts
+from dcp.expressions.classes import Degree
+from dcp.expressions.constant import Constant, as_expression
+from dcp.expressions.evaluation import evaluate
+from dcp.expressions.expression import Expression
+from dcp.expressions.labels import Labels, agreed, labels_of
+from dcp.expressions.leaves import Variable
+from dcp.expressions.linear import Concatenate, Sum, reshaped
+from dcp.expressions.traits import (
+    BY_SIGN,
+    CONCAVE,
+    CONVEX,
+    DECREASING,
+    INCREASING,
+    NO_PARAMETERS,
+    NONMONOTONE,
+    NONNEG,
+    NONPOS,
+    UNKNOWN,
+    direction,
+    product_sign,
+)
+
+
+class Squares(Unary):
+    """x², as the graphs of other atoms use it."""
+
+    symbol = "square"
+    convexity = CONVEX
+    monotonicity = (BY_SIGN,)
+    range_sign = NONNEG
+    degree = Degree.QUADRATIC
+
+    def evaluate(self, x: Array) -> Array:
+        return x * x
+
+    def derivative(self, x: Array) -> Array:
+        return 2 * x
+
+    def graph(self, x: Expression) -> Graph:
+        t = Variable(self.shape)
+        return t, [square_below(x, t, 1)]
+
+    def quadratic_term(self) -> tuple[Expression, Expression | None] | None:
+        return self.args[0], None
+
+
+class SumSquares(Reduction):
+    """Σ|xᵢ|²."""
+
+    convexity = log_log_convexity = CONVEX
+    monotonicity = (BY_SIGN,)
+    log_log_monotonicity = (INCREASING,)
+    range_sign = NONNEG
+    degree = Degree.QUADRATIC
+    is_smooth = True
+    takes_complex = True
+
+    def __init__(self, expr: Any, axis: Axis = None, keepdims: bool = False) -> None:
+        super().__init__(expr, axis, keepdims)
+
+    def reduce(self, rows: Array, *others: Any) -> Array:
+        return np.vecdot(rows, rows).real
+
+    def gradient(self, rows: Array, *others: Any) -> Array:
+        return 2 * rows
+
+    def bend(self, rows: Array, *others: Any) -> tuple[Any, Any]:
+        return 2.0, None
+
+    def graph(self, x: Expression) -> Graph:
+        t = Variable(self.shape)
+        return t, [square_below(self._grouped(x), t, 1)]
+
+    def objective_graph(self, x: Expression) -> Graph | None:
+        return Sum(Squares(x), self.axis, self.keepdims), []
+
+    def log_graph(self, u: Expression) -> Graph:
+        return LogSumExp(2 * u, self.axis, self.keepdims), []
+
+    def split(self, *parts: Parts) -> Parts | Expression:
+        return self.copy([parts[0][0]]) + self.copy([parts[0][1]])
+
+
+class QuadOverLin(Reduction):
+    """Σ|xᵢ|²/y for a scalar y > 0."""
+
+    convexity = log_log_convexity = CONVEX
+    monotonicity = (BY_SIGN, DECREASING)
+    log_log_monotonicity = (INCREASING, DECREASING)
+    range_sign = NONNEG
+    nonneg_args = (1,)
+    is_smooth = True
+    takes_complex = True
+
+    def __init__(self, x: Any, y: Any, axis: Axis = None, keepdims: bool = False) -> None:
+        self.axis, self.keepdims = axis, keepdims
+        Atom.__init__(self, x, y)
+        if self.args[1].size != 1 or self.args[1].is_complex():
+            raise ValueError(f"the divisor of quad_over_lin must be a real scalar, but it is {self.args[1]}")
+
+    @property
+    def degree(self) -> Degree:
+        return Degree.QUADRATIC if self.args[1].is_constant() else Degree.OTHER
+
+    def reduce(self, rows: Array, *others: Any) -> Array:
+        squares, y = np.vecdot(rows, rows).real, others[0].item()
+        return squares / y if not y <= 0 else np.where((squares == 0) & (y == 0), 0.0, np.inf)
+
+    def gradient(self, rows: Array, *others: Any) -> Array:
+        return 2 * rows / others[0].item()
+
+    def bend(self, rows: Array, *others: Any) -> tuple[Any, Any]:
+        return 2 / others[0].item(), None
+
+    def jacobian(self, k: int, *values: Any) -> Any:
+        y = values[1].item()
+        if y <= 0:
+            return None
+        return super().jacobian(k, *values) if k == 0 else -self.evaluate(*values).reshape(-1, 1) / y
+
+    def hessian(self, weights: Array, j: int, k: int, *values: Any) -> Any:
+        if j == k == 0:
+            return super().hessian(weights, j, k, *values)
+        mixed = -(weights @ self.jacobian(min(j, k), *values)) / values[1].item()
+        return (1 + (j == k)) * mixed.reshape(self.args[j].size, self.args[k].size)
+
+    def graph(self, x: Expression, y: Expression) -> Graph:
+        t = Variable(self.shape)
+        return t, [square_below(self._grouped(x), t, reshaped(y))]
+
+    def objective_graph(self, x: Expression, y: Expression) -> Graph | None:
+        if y.is_constant() and y.is_nonneg() and not y.is_zero():
+            return SumSquares(x, self.axis, self.keepdims) / reshaped(y), []
+        return None
+
+    def log_graph(self, u: Expression, v: Expression) -> Graph:
+        return LogSumExp(2 * u, self.axis, self.keepdims) - reshaped(v), []
+
+    def split(self, *parts: Parts) -> Parts | Expression:
+        return self.copy([parts[0][0], parts[1][0]]) + self.copy([parts[0][1], parts[1][0]])
+
+
+class QuadForm(Atom):
+    """xᴴPx, for a symmetric or Hermitian P with no variables."""
+
+    __slots__ = ("_structure",)
+    degree = Degree.QUADRATIC
+    log_log_convexity = CONVEX
+    log_log_monotonicity = (INCREASING,)
+    is_smooth = True
+    takes_complex = True
+    takes_sparse = True
+
+    def __init__(self, x: Any, P: Any) -> None:
+        x, P = as_expression(x), as_expression(P)
+        _check_form(x, P)
+        if not P.is_constant():
+            raise ValueError("in quad_form(x, P), x and P cannot both hold variables")
+        self._structure = P._known_structure()
+        if not self._structure & traits.HERMITIAN:
+            raise ValueError(f"quad_form takes a symmetric or Hermitian matrix, and {P} is not known to be one")
+        super().__init__(x, P)
+
+    def infer_shape(self) -> Shape:
+        return ()
+
+    @property
+    def convexity(self) -> int:
+        return CONVEX * bool(self._structure & traits.POSITIVE) | CONCAVE * bool(self._structure & traits.NEGATIVE)
+
+    @property
+    def dpp_convexity(self) -> int:
+        return self.convexity if self.args[1]._traits & NO_PARAMETERS else UNKNOWN
+
+    @property
+    def monotonicity(self) -> Sequence[int]:
+        return direction(product_sign(self.args[0]._traits, self.args[1]._traits)), NONMONOTONE
+
+    @property
+    def range_sign(self) -> int:
+        return NONNEG * bool(self.convexity & CONVEX) | NONPOS * bool(self.convexity & CONCAVE)
+
+    def evaluate(self, x: Any, P: Any) -> Any:
+        x = np.ravel(dense(x))
+        return np.vdot(x, P @ x).real
+
+    def jacobian(self, k: int, *values: Any) -> Any:
+        x, P = np.ravel(dense(values[0])), values[1]
+        return (P @ x + P.T @ x if k == 0 else np.outer(x, x)).reshape(1, -1)
+
+    def hessian(self, weights: Array, j: int, k: int, *values: Any) -> Any:
+        x, P = np.ravel(dense(values[0])), values[1]
+        if j == k:
+            return None if j else weights[0] * (P + P.T)
+        mixed = weights[0] * (np.kron(np.eye(len(x)), x) + np.kron(x, np.eye(len(x))))
+        return mixed.T if j else mixed
+
+    def quadratic_term(self) -> tuple[Expression, Expression | None] | None:
+        return reshaped(self.args[0], self.args[0].size), self.args[1]
+
+    def graph(self, x: Expression, P: Expression) -> Graph:
+        is_convex = self.convexity & CONVEX
+        positive = P if is_convex else -P
+        factor = Constant(thin_factor(evaluate(positive))) if is_numeric(P) else Factor(positive)
+        squares = SumSquares(MatMul(factor, x))
+        return squares if is_convex else -squares, []
+
+    def log_graph(self, u: Expression, logs: Expression) -> Graph:
+        return LogSumExp(reshaped(u, u.size, 1) + logs + reshaped(u, 1, u.size)), []
+
+    def split(self, *parts: Parts) -> Parts | Expression:
+        if self.args[1].is_real():
+            return self.copy([parts[0][0], parts[1][0]]) + self.copy([parts[0][1], parts[1][0]])
+        return self.copy([Concatenate(parts[0], None), real_embedding(parts[1])])
+
+    def axis_labels(self) -> Labels:
+        agreed(agreed(*labels_of(self.args[1])), labels_of(self.args[0])[0] if self.args[0].shape else None)
+        return ()
+
+
+def _check_form(x: Expression, P: Expression) -> None:
+    if P.shape != (x.size, x.size) or x.shape not in ((), (x.size,), (x.size, 1)):
+        raise ValueError(
+            f"quad_form takes a vector and a square matrix of its size, not shapes {x.shape} and {P.shape}"
+        )
+
+
+def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
+    """xᴴPx. It is convex if P is positive semidefinite, concave if P is negative semidefinite, and affine in P."""
+    x, P = as_expression(x), as_expression(P)
+    P = P if P.shape else reshaped(P, 1, 1)
+    x = x if x.shape else reshaped(x, 1)
+    if x.is_constant() and not (is_numeric(P) and P.is_hermitian()):
+        _check_form(x, P)
+        vector = reshaped(x, x.size)
+        return MatMul(MatMul(conj(vector), P), vector)
+    return QuadForm(x, PsdWrap(P) if assume_PSD else P)
+
+
+class Huber(Elementwise):
+    """x² where |x| ≤ M, and 2M|x| − M² beyond."""
+
+    convexity = CONVEX
+    monotonicity = (BY_SIGN, INCREASING)
+    range_sign = NONNEG
+    degree = Degree.PIECEWISE_QUADRATIC
+    is_smooth = True
+
+    def __init__(self, x: Any, M: Any = 1) -> None:
+        M = as_expression(M)
+        if not (M.is_constant() and M.size == 1 and M.is_nonneg()):
+            raise ValueError(f"M must be one nonnegative number or parameter, but it is {M}")
+        super().__init__(x, reshaped(M))
+
+    @property
+    def M(self) -> Expression:
+        return self.args[1]
+
+    def evaluate(self, x: Array, M: Array) -> Array:
+        inner = np.minimum(np.abs(x), M)
+        return inner * (2 * np.abs(x) - inner)
+
+    def derivative(self, x: Array, M: Array) -> Any:
+        return 2 * np.clip(x, -M, M), 2 * np.maximum(np.abs(x) - M, 0)
+
+    def second_derivative(self, x: Array, M: Array) -> Any:
+        beyond = 2.0 * (np.abs(x) > M)
+        return (2 - beyond, beyond * np.sign(x)), (beyond * np.sign(x), -beyond)
+
+    def graph(self, x: Expression, M: Expression) -> Graph:
+        inner, above, below = Variable(self.shape), Variable(self.shape, nonneg=True), Variable(self.shape, nonneg=True)
+        return Squares(inner) + Multiply(2 * M, above + below), [x == inner + above - below]
+
+    objective_graph = graph
