@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,28 +14,114 @@ from dcp.expressions.tree import fold
 # How tightly a printed form binds, as in Python.
 BITWISE, SUM, PRODUCT, UNARY, POWER, CALL = range(6)
 
-LONGEST = 400
+LONGEST = 400  # characters
+MOST_NODES = 400
 MOST_ENTRIES = 12
+HEAD, TAIL = 3, 2  # the terms or arguments that an outline keeps at each end of a long list
+DEEPEST = 12  # levels in an outline
+
+Rule = Callable[[Any, list[str]], str]
 
 
-def describe(root: Any, labels: bool = False) -> str:
-    """The text of an expression. With `labels`, a labelled node stands as its label."""
+def describe(
+    root: Any, labels: bool = False, names: Mapping[Any, str] | None = None, prefix: str = "", longest: int = LONGEST
+) -> str:
+    """The text of an expression, abridged if it is huge.
+
+    With `labels`, a labelled node stands as its label. `names` renames leaves, and `prefix` goes before each function.
+    """
 
     def labelled(node: Any) -> bool:
         return labels and node.label is not None
 
     def text(node: Any, args: list[str]) -> str:
-        return node.label if labelled(node) else abridge(node.format(*args))
+        if labelled(node):
+            return node.label
+        if names and node in names:
+            return names[node]
+        written = node.format(*args)
+        return prefix + written if prefix and args and re.match(r"\w+\(", written) else written
 
-    return fold(root, text, labelled)
+    return abridge(render(root, text, "...", longest, labelled), longest)
+
+
+def render(root: Any, rule: Rule, dots: str, longest: int, stop: Callable[[Any], Any] = lambda node: False) -> str:
+    """Apply a printing rule from the leaves up. If the whole is too long, give the deepest outline that fits."""
+    if not root.args or stop(root):
+        return rule(root, [])
+    if is_small(root, MOST_NODES) and len(whole := fold(root, rule, stop)) <= longest:
+        return whole
+    outline = _Outline(rule, dots, stop)
+    best = outline.text(root, 1)
+    for depth in range(2, DEEPEST):
+        deeper = outline.text(root, depth)
+        if len(deeper) > longest:
+            break
+        best = deeper
+    return best
+
+
+def is_small(root: Any, most: int) -> bool:
+    """Whether a tree has at most this many nodes, counting a shared one each time. Stops counting there."""
+    waiting = [root]
+    while waiting and most > 0:
+        waiting += waiting.pop().args
+        most -= 1
+    return not waiting
+
+
+def sum_spine(node: Any) -> list[Any]:
+    """For a + b + c: [a, a + b, a + b + c]."""
+    spine = [node]
+    while node.precedence == SUM and len(node.args) == 2:
+        node = node.args[0]
+        spine.append(node)
+    return spine[::-1]
+
+
+class _Outline:
+    """Prints the top levels of a tree, and the two ends of each long sum or list of arguments."""
+
+    def __init__(self, rule: Rule, dots: str, stop: Callable[[Any], Any]) -> None:
+        self.rule, self.dots, self.stop = rule, dots, stop
+        self.spines: dict[Any, list[Any]] = {}
+
+    def text(self, node: Any, depth: int) -> str:
+        if not node.args or self.stop(node):
+            return self.rule(node, [])
+        if depth == 0:
+            return self.dots
+        if node not in self.spines:
+            self.spines[node] = sum_spine(node)
+        if len(self.spines[node]) > 1:
+            return self._sum(self.spines[node], depth - 1)
+        hidden = range(HEAD, len(node.args) - TAIL)
+        args = [self.dots if k in hidden else self.text(arg, depth - 1) for k, arg in enumerate(node.args)]
+        dots = re.escape(self.dots)
+        return re.sub(f"{dots}(, {dots})+", lambda _: self.dots, self.rule(node, args))
+
+    def _sum(self, spine: list[Any], depth: int) -> str:
+        cut = len(spine) > HEAD + TAIL + 1
+        text = self.text(spine[0], depth)
+        for partial in spine[1 : HEAD + 1] + spine[-TAIL:] if cut else spine[1:]:
+            hidden = cut and partial is spine[HEAD]
+            text = self.rule(partial, [text, self.dots if hidden else self.text(partial.args[1], depth)])
+        return text
 
 
 def abridge(text: str, longest: int = LONGEST) -> str:
     return text if len(text) <= longest else f"{text[: longest // 2 - 3]} ... {text[2 - longest // 2 :]}"
 
 
+def binding(node: Any) -> int:
+    """How tightly a node's text binds. That of -a*b is a product's, although its root is the minus."""
+    if node.precedence == UNARY and node.args and node.args[0].precedence == PRODUCT:
+        return PRODUCT
+    return node.precedence
+
+
 def bracket(node: Any, text: str, at_least: int) -> str:
-    return text if node.precedence >= at_least else f"({text})"
+    return text if binding(node) >= at_least else f"({text})"
 
 
 def format_number(value: Any) -> str:
