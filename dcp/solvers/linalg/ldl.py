@@ -31,6 +31,7 @@ class Ldl:
             raise ValueError("there must be one sign for each column")
         self.layout = layout = Layout(indptr, indices)
         self.size, self.fill, self.flops, self.deadline = layout.size, layout.fill, layout.flops, INFINITY
+        self.unwatched_flops = 0.0
         self.arena = arena = Arena()
         size: cython.Py_ssize_t = layout.size
         tallest: cython.Py_ssize_t = layout.tallest

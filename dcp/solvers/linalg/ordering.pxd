@@ -46,6 +46,7 @@ cdef class QuotientGraph:
     cdef int lowest  # no queue before this one holds a variable
     cdef int* buckets  # the first variable with each hash
     cdef int* scratch
+    cdef int* lists  # of the variables
     cdef int* pool  # the lists of the elements
     cdef int* pool_free
     cdef int* pool_end
@@ -54,6 +55,7 @@ cdef class QuotientGraph:
     cdef int clock
     cdef double work  # list entries scanned so far
 
+    cdef void load(self, Graph graph) noexcept nogil
     cdef void run(self, int* order, double patience) noexcept nogil
     cdef int tick(self) noexcept nogil
     cdef void enqueue(self, int index, int key) noexcept nogil

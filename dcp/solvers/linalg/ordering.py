@@ -64,29 +64,10 @@ def graph_of(arena: Arena, indptr: object, indices: object) -> Graph:
 
 def order_greedily(graph: Graph, order: cython.p_int, by_fill: cython.bint) -> cython.int:
     """Take next the variable of least degree, or the one that seems to cause the least fill."""
-    size, entries = graph.size, cython.cast(cython.Py_ssize_t, graph.start[graph.size])
-    self: QuotientGraph = QuotientGraph.__new__(QuotientGraph)
-    self.arena = arena = Arena()
-    self.size, self.remaining, self.by_fill = size, size, by_fill
-    self.vertices = cython.cast(cython.pointer(Vertex), arena.take(size * cython.sizeof(Vertex)))
-    self.queues, self.buckets = arena.ints(size + 1), arena.ints(size + 1)
-    self.scratch, self.pivots = arena.ints(size), arena.ints(size)
-    # Live elements never hold more than one entry for each edge, which is half of `entries`.
-    self.pool = self.pool_free = arena.ints(entries + size)
-    self.pool_end = self.pool + entries + size
-    lists = arena.ints(entries)
-    memcpy(lists, graph.neighbours, entries * cython.sizeof(cython.int))
+    quotient = QuotientGraph(graph.size, graph.start[graph.size], by_fill)
     with cython.nogil:
-        for key in range(size + 1):
-            self.queues[key] = self.buckets[key] = -1
-        for index in range(size - 1, -1, -1):
-            vertex = self.vertices + index
-            vertex.adjacent = lists + graph.start[index]
-            vertex.length = vertex.degree = graph.start[index + 1] - graph.start[index]
-            vertex.weight, vertex.next_twin = 1, index
-            vertex.state = ASLEEP if is_hub(graph, index) else AWAKE
-            self.enqueue(index, vertex.degree)
-        self.run(order, 30.0 * entries)
+        quotient.load(graph)
+        quotient.run(order, 30.0 * graph.start[graph.size])
     return 0
 
 
@@ -106,6 +87,30 @@ def is_hub(graph: Graph, index: cython.int) -> cython.bint:
 
 class QuotientGraph:
     """The graph part-way through elimination. Its fields are described in ordering.pxd."""
+
+    def __init__(self, size: cython.int, entries: cython.Py_ssize_t, by_fill: cython.bint) -> None:
+        self.arena = arena = Arena()
+        self.size, self.remaining, self.by_fill = size, size, by_fill
+        self.lowest = self.pivot_count = self.clock = 0
+        self.work = 0.0
+        self.vertices = cython.cast(cython.pointer[Vertex], arena.take(size * cython.sizeof(Vertex)))
+        self.queues, self.buckets = arena.ints(size + 1), arena.ints(size + 1)
+        self.scratch, self.pivots, self.lists = arena.ints(size), arena.ints(size), arena.ints(entries)
+        # Live elements never hold more than one entry for each edge, which is half of `entries`.
+        self.pool = self.pool_free = arena.ints(entries + size)
+        self.pool_end = self.pool + entries + size
+
+    def load(self, graph: Graph) -> cython.void:
+        memcpy(self.lists, graph.neighbours, graph.start[self.size] * cython.sizeof(cython.int))
+        for key in range(self.size + 1):
+            self.queues[key] = self.buckets[key] = -1
+        for index in range(self.size - 1, -1, -1):
+            vertex = self.vertices + index
+            vertex.adjacent = self.lists + graph.start[index]
+            vertex.length = vertex.degree = graph.start[index + 1] - graph.start[index]
+            vertex.weight, vertex.next_twin = 1, index
+            vertex.state = ASLEEP if is_hub(graph, index) else AWAKE
+            self.enqueue(index, vertex.degree)
 
     def run(self, order: cython.p_int, patience: cython.double) -> cython.void:
         while self.remaining > 0:
@@ -141,7 +146,7 @@ class QuotientGraph:
         self.queues[key] = index
         self.lowest = min(self.lowest, key)
 
-    def dequeue(self, variable: cython.pointer(Vertex)) -> cython.void:
+    def dequeue(self, variable: cython.pointer[Vertex]) -> cython.void:
         if variable.next >= 0:
             self.vertices[variable.next].previous = variable.previous
         if variable.previous >= 0:
@@ -177,7 +182,7 @@ class QuotientGraph:
             variable.degree = min(direct + through_elements, self.remaining - 1)
         self.enqueue(index, variable.degree)
 
-    def reach(self, variable: cython.pointer(Vertex)) -> cython.int:
+    def reach(self, variable: cython.pointer[Vertex]) -> cython.int:
         """The weight of the unstamped variables in as many of a variable's elements as are quick to scan."""
         weight, budget = 0, 8 * cython.cast(cython.Py_ssize_t, variable.length)
         for entry in range(variable.leading):
@@ -259,7 +264,7 @@ class QuotientGraph:
                 self.scratch[awake[0]] = members[entry]
                 awake[0] += 1
 
-    def measure_elements(self, clique: cython.pointer(Vertex)) -> cython.void:
+    def measure_elements(self, clique: cython.pointer[Vertex]) -> cython.void:
         """Find the weight outside the clique of every element that meets one of its awake variables."""
         vertices, stamp = self.vertices, self.tick()
         for entry in range(clique.leading, clique.length):
@@ -342,7 +347,7 @@ class QuotientGraph:
         variable.weight, variable.state, variable.link = 0, ABSORBED, keeper
         variable.next_twin, ring.next_twin = ring.next_twin, variable.next_twin
 
-    def requeue_clique(self, clique: cython.pointer(Vertex), eliminated: cython.int) -> cython.void:
+    def requeue_clique(self, clique: cython.pointer[Vertex], eliminated: cython.int) -> cython.void:
         kept = total = 0
         for entry in range(clique.length):
             index = clique.adjacent[entry]

@@ -23,6 +23,7 @@ class Layout:
         self.arena, scratch = Arena(), Arena()
         tree = best_tree(indptr, indices, scratch)
         self.size, self.fill, self.flops = tree.size, tree.fill, tree.flops
+        self.lone_columns = self.widest = self.tallest = 0
         check_memory(8.0 * tree.fill)
         self.arrange(tree, scratch)
         self.find_rows(ints_of(indptr), ints_of(indices), Arena())
@@ -87,7 +88,7 @@ class Layout:
         values = self.panel_start[self.nodes - lone] + cython.cast(cython.double, self.widest) * self.tallest
         check_memory(8 * (values + updates + self.entries) + 4 * self.row_start[self.nodes])
         self.rows, self.destination = arena.ints(self.row_start[self.nodes]), arena.offsets(self.entries)
-        self.updates = cython.cast(cython.pointer(Update), arena.take(updates * cython.sizeof(Update)))
+        self.updates = cython.cast(cython.pointer[Update], arena.take(updates * cython.sizeof(Update)))
         return 0
 
     def climb_rows(
@@ -227,7 +228,7 @@ def find_postorder(size: cython.int, parent: cython.p_int, place: cython.p_int, 
 
 
 @cython.cfunc
-def count_columns(graph: Graph, tree: cython.pointer(Tree), column_of: cython.p_int, scratch: Arena) -> cython.int:
+def count_columns(graph: Graph, tree: cython.pointer[Tree], column_of: cython.p_int, scratch: Arena) -> cython.int:
     """Count the entries of each column of L in time near-linear in those of the matrix.
 
     Row i of L is a subtree with its root at i. A token is added at each of the row's entries in the matrix, and
@@ -269,10 +270,10 @@ def token_of(row: cython.ulonglong) -> cython.ulonglong:
 
 
 @cython.cfunc
-def group_columns(tree: Tree, scratch: Arena) -> cython.pointer(Group):
+def group_columns(tree: Tree, scratch: Arena) -> cython.pointer[Group]:
     """Relaxed supernodes: join a group to its parent's, or to siblings with like rows, where few zeros come of it."""
-    groups = cython.cast(cython.pointer(Group), scratch.take(tree.size * cython.sizeof(Group)))
-    siblings = cython.cast(cython.pointer(Sibling), scratch.take(tree.size * cython.sizeof(Sibling)))
+    groups = cython.cast(cython.pointer[Group], scratch.take(tree.size * cython.sizeof(Group)))
+    siblings = cython.cast(cython.pointer[Sibling], scratch.take(tree.size * cython.sizeof(Sibling)))
     for column in range(tree.size):
         groups[column] = Group(column, 1, -1, -1, 0.0, False)
     for column in range(tree.size):
@@ -303,7 +304,7 @@ def group_columns(tree: Tree, scratch: Arena) -> cython.pointer(Group):
 @cython.cfunc
 @cython.exceptval(check=False)
 def list_children(
-    tree: Tree, groups: cython.pointer(Group), parent: cython.int, siblings: cython.pointer(Sibling)
+    tree: Tree, groups: cython.pointer[Group], parent: cython.int, siblings: cython.pointer[Sibling]
 ) -> cython.int:
     """The children worth grouping, longest first. Those with the same rows, or most of the parent's, share a key."""
     count, child = 0, groups[parent].first_child
@@ -325,7 +326,7 @@ def list_children(
 @cython.nogil
 @cython.exceptval(check=False)
 def compare_siblings(left: cython.p_const_void, right: cython.p_const_void) -> cython.int:
-    a, b = cython.cast(cython.pointer(Sibling), left), cython.cast(cython.pointer(Sibling), right)
+    a, b = cython.cast(cython.pointer[Sibling], left), cython.cast(cython.pointer[Sibling], right)
     if a.key != b.key:
         return -1 if a.key > b.key else 1
     return b.column - a.column
@@ -333,7 +334,7 @@ def compare_siblings(left: cython.p_const_void, right: cython.p_const_void) -> c
 
 @cython.cfunc
 def bundle_siblings(
-    tree: Tree, groups: cython.pointer(Group), alike: cython.pointer(Sibling), count: cython.int
+    tree: Tree, groups: cython.pointer[Group], alike: cython.pointer[Sibling], count: cython.int
 ) -> cython.void:
     """Put narrow siblings side by side, as the rows of a dense data matrix are, so that they update by level-3 BLAS."""
     below: cython.int = alike[0].key >> 32
@@ -354,7 +355,7 @@ def bundle_siblings(
 
 
 @cython.cfunc
-def join_if_cheap(tree: Tree, groups: cython.pointer(Group), child: cython.int, parent: cython.int) -> cython.void:
+def join_if_cheap(tree: Tree, groups: cython.pointer[Group], child: cython.int, parent: cython.int) -> cython.void:
     """Join two groups if their zeros cost less, in cycles for a factorisation and its solves, than one more node."""
     lower, upper = groups + child, groups + parent
     height: cython.double = upper.width + tree.below[parent]
