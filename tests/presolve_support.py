@@ -4,6 +4,20 @@ import numpy as np
 import pytest
 
 from dcp.solvers import ConeProgram, Cones
+from dcp.solvers.csc import Csc
+
+
+def dense_program(P, q, A, b, cones, lower, upper):
+    """A program whose P and A read back as arrays: SciPy would take most of the tests' time."""
+    matrices = []
+    for matrix in (np.triu(P), A):
+        columns, rows = matrix.T.nonzero()
+        indptr = np.searchsorted(columns, np.arange(len(q) + 1))
+        matrices.append(Csc(matrix.shape, np.int32(indptr), rows.astype(np.int32), 1.0 * matrix[rows, columns]))
+    integer = np.zeros(len(q), bool)
+    program = ConeProgram._from_parts(matrices[0], 1.0 * q, 1.5, matrices[1], b, cones, lower, upper, integer)
+    program.P, program.A = P, A
+    return program
 
 
 def reducible_program(rng, quadratic=False, conic=False, feasible=True, bounded=True):
@@ -23,7 +37,7 @@ def reducible_program(rng, quadratic=False, conic=False, feasible=True, bounded=
     q = q + (0 if bounded else rng.integers(-1, 2, n))
     root = rng.integers(-2, 3, (3, n)) * (rng.random((3, n)) < 0.15) * quadratic
     cones = Cones(zero=zero, nonneg=nonneg, soc=[3] * conic)
-    return ConeProgram(P=root.T @ root, q=q, r=1.5, A=A, b=b, cones=cones, lower=lower, upper=upper)
+    return dense_program(root.T @ root, q, A, b, cones, lower, upper)
 
 
 def assert_in_cone(cones, vector, tolerance, dual=False):
@@ -33,9 +47,11 @@ def assert_in_cone(cones, vector, tolerance, dual=False):
     assert not len(soc) or soc[0] >= np.linalg.norm(soc[1:]) - tolerance
 
 
-def assert_feasible(program, x, tolerance):
-    assert_in_cone(program.cones, program.b - program.A @ x, tolerance)
-    assert (program.lower - tolerance <= x).all() and (x <= program.upper + tolerance).all()
+def assert_feasible(program, x, tolerance, is_ray=False):
+    limits = program.b, program.lower, program.upper
+    b, lower, upper = (np.where(np.isfinite(limit) & is_ray, 0, limit) for limit in limits)
+    assert_in_cone(program.cones, b - program.A @ x, tolerance)
+    assert (lower - tolerance <= x).all() and (x <= upper + tolerance).all()
 
 
 def dual_parts(program, solution):
@@ -51,19 +67,18 @@ def assert_proves_its_status(program, solution, tolerance=1e-5):
     if solution.status == "optimal":
         x, (force, support) = solution.x, dual_parts(program, solution)
         assert_feasible(program, x, tolerance)
-        np.testing.assert_allclose(solution.s, program.b - program.A @ x, atol=tolerance)
-        np.testing.assert_allclose(program.P @ x + program.q + force, 0, atol=tolerance)
+        assert np.allclose(solution.s, program.b - program.A @ x, rtol=0, atol=tolerance)
+        assert np.allclose(program.P @ x + program.q + force, 0, rtol=0, atol=tolerance)
         curvature = x @ program.P @ x / 2
         assert solution.objective == pytest.approx(curvature + program.q @ x + program.r, abs=tolerance)
         assert solution.objective == pytest.approx(-curvature - support + program.r, abs=tolerance)
     elif solution.status == "infeasible":
         force, support = dual_parts(program, solution)
-        np.testing.assert_allclose(force, 0, atol=tolerance)
+        assert np.allclose(force, 0, rtol=0, atol=tolerance)
         assert support == pytest.approx(-1)
     else:
         assert solution.status == "unbounded"
         assert_feasible(program, solution.x, tolerance)
-        at_zero = {name: np.where(np.isfinite(v := getattr(program, name)), 0, v) for name in ("b", "lower", "upper")}
-        assert_feasible(program._replace(**at_zero), solution.ray, tolerance)
-        np.testing.assert_allclose(program.P @ solution.ray, 0, atol=tolerance)
+        assert_feasible(program, solution.ray, tolerance, is_ray=True)
+        assert np.allclose(program.P @ solution.ray, 0, rtol=0, atol=tolerance)
         assert program.q @ solution.ray == pytest.approx(-1)

@@ -12,6 +12,7 @@ from dcp.solvers import simplex
 from dcp.solvers.csc import Csc
 from dcp.solvers.interior import InteriorPoint
 from dcp.solvers.linalg.ldl import Ldl
+from dcp.solvers.presolve import solve_presolved
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.settings import Settings
 from dcp.solvers.solution import Solution
@@ -50,7 +51,7 @@ class Solver:
             from dcp.solvers.semidefinite.route import solve_semidefinite  # loads scipy.sparse
 
             return solve_semidefinite(program, settings, self._interior.solve)
-        return self._interior.solve(program, settings)
+        return solve_presolved(program, settings, self._interior.solve)
 
 
 def solve(program: ConeProgram, **options: Any) -> Solution:

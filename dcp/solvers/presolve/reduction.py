@@ -52,6 +52,12 @@ class Reduction:
         A, cones = Csc((len(self._rows), n), *matrix), replace(original.cones, zero=zero, nonneg=nonneg)
         self.program = ConeProgram._from_parts(P, q, float(r), A, values[n:], cones, lower, upper, np.zeros(n, bool))
 
+    def __str__(self) -> str:
+        if self._space.is_infeasible:
+            return "found a row that cannot hold"
+        (m, n), (rows, columns) = self._original._A.shape, self.program._A.shape
+        return f"kept {columns} of {n} variables and {rows} of {m} rows"
+
     def restore(self, solution: Solution) -> Solution:
         """The solution of the original program that corresponds to one of the reduced program."""
         result = replace(solution, _basis=None, _path=None)

@@ -3,10 +3,12 @@ from collections import Counter
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from presolve_support import assert_proves_its_status, reducible_program
+from presolve_support import assert_proves_its_status, dense_program, reducible_program
 
-from dcp.solvers import ConeProgram, Cones, solve
-from dcp.solvers.presolve import presolve, reduction
+from dcp.solvers import ConeProgram, Cones, Solution
+from dcp.solvers.interior import InteriorPoint
+from dcp.solvers.presolve import presolve, reduction, solve_presolved
+from dcp.solvers.settings import Settings
 
 inf = np.inf
 
@@ -16,9 +18,13 @@ def reduce_tiny_programs_too(monkeypatch):
     monkeypatch.setattr(reduction, "TINY", 0)
 
 
+def solve(program, settings=None):
+    return InteriorPoint().solve(program, settings or Settings())
+
+
 def solve_reduced(program):
     reduced = presolve(program)
-    return reduced and reduced.restore(solve(reduced.program, presolve=False))
+    return reduced and reduced.restore(solve(reduced.program))
 
 
 def linear(q, equalities=(), inequalities=(), **rest):
@@ -100,10 +106,9 @@ def test_the_answer_does_not_depend_on_units():
     for _ in range(150):
         program = reducible_program(rng)
         rows, columns = (10.0 ** rng.uniform(-4, 4, size) for size in program.A.shape)
-        data = {"q": program.q * columns, "A": program.A.toarray() * np.outer(rows, columns), "b": program.b * rows}
-        bounds = {"lower": program.lower / columns, "upper": program.upper / columns}
-        if solution := solve_reduced(ConeProgram(**data, **bounds, r=program.r, cones=program.cones)):
-            assert solution.objective == pytest.approx(solve(program, presolve=False).objective, abs=1e-4)
+        data = program.q * columns, program.A * np.outer(rows, columns), program.b * rows, program.cones
+        if solution := solve_reduced(dense_program(program.P, *data, program.lower / columns, program.upper / columns)):
+            assert solution.objective == pytest.approx(solve(program).objective, abs=1e-4)
 
 
 def test_a_huge_bound_does_not_swamp_the_data():
@@ -130,3 +135,25 @@ def test_a_long_chain_of_equations_collapses():
 @pytest.mark.parametrize("change", [{"integer": True}, {"upper": -1}, {"lower": inf}])
 def test_declines_integers_and_impossible_bounds(change):
     assert presolve(linear([-1, -1, -1], [], [*CORE, [2, 0, 0, 1]], **{"lower": 0, **change})) is None
+
+
+def test_a_claim_that_fails_on_the_original_data_is_tried_tighter_and_then_without_presolve():
+    program, calls = RULES["fixed column"][0], []
+
+    def method(given, settings):
+        calls.append((given is program, settings.tol_feas, settings.max_iters))
+        solution = solve(given)
+        solution.x += given is not program
+        solution.iterations = 10
+        return solution
+
+    solution = solve_presolved(program, Settings(max_iters=50), method)
+    assert calls == [(False, 1e-8, 50), (False, 1e-10, 40), (True, 1e-8, 30)]
+    assert (solution.status, solution.iterations) == ("optimal", 30)
+    assert_proves_its_status(program, solution)
+
+
+@pytest.mark.parametrize("name", ["fixed column", "forcing row"])
+def test_a_limit_ends_the_attempts_and_needs_no_point(name):
+    answers = iter([Solution(status="user_limit")])
+    assert solve_presolved(RULES[name][0], Settings(), lambda *_: next(answers)).status == "user_limit"
