@@ -8,12 +8,11 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from dcp.solvers.csc import Array
+from dcp.solvers.linalg.ldl import Ldl
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.semidefinite.packing import block_rows, entry_of, starts_of
-from dcp.solvers.semidefinite.reformulation import selection
 from dcp.solvers.solution import Solution
 
 TOLERABLE = 2.0**10  # between the sizes of two diagonal entries of a block
@@ -74,13 +73,17 @@ def _row_sizes(program: ConeProgram, diagonal: Array) -> Array:
 
 def _fit(logs: Array, rows: Array, columns: Array, count: int) -> tuple[Array, Array]:
     """Least squares for logs ≈ of_rows[rows] + of_columns[columns]. Returns of_rows and the errors."""
-    from scipy.sparse.linalg import lsqr
-
-    size = count + columns.max(initial=0) + 1
-    scale = 1 / np.sqrt(np.maximum(np.bincount(np.append(rows, count + columns), minlength=size), 1))
-    model = (selection(rows, size) + selection(count + columns, size)).T @ sp.diags_array(scale)
-    terms = lsqr(model, logs, atol=1e-4, btol=1e-4, iter_lim=100)[0]
-    return (scale * terms)[:count], logs - model @ terms
+    nodes = count + columns.max(initial=0) + 1
+    ends, diagonal = np.append(rows, count + columns), np.arange(nodes)
+    # The normal equations are singular by a constant that can move from the rows to the columns.
+    values = np.append(np.ones(len(logs)), np.bincount(ends, minlength=nodes) + 1e-7)
+    column = np.append(count + columns, diagonal)
+    order = np.argsort(column, kind="stable")
+    indptr, indices = starts_of(np.bincount(column)), np.append(rows, diagonal)[order]
+    factor = Ldl(indptr.astype(np.int32), indices.astype(np.int32), np.ones(nodes))
+    factor.factor_array(values[order], 0.0, 1.0)
+    terms = factor.solve_array(np.bincount(ends, np.tile(logs, 2), nodes).astype(float))
+    return terms[:count], logs - terms[rows] - terms[count + columns]
 
 
 class Balanced:

@@ -17,7 +17,7 @@ from scipy.linalg import LinAlgError, eigvalsh, lapack, solve_triangular
 from dcp.solvers.csc import Array
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.semidefinite.packing import SQRT2, block_rows, entry_of, packed, row_of, unpacked
-from dcp.solvers.semidefinite.reformulation import program_of, selection, times, with_duals
+from dcp.solvers.semidefinite.reformulation import program_of, selection, with_duals
 from dcp.solvers.solution import SOLVER_ERROR, Solution
 
 RANK_TOLERANCE = 1e-13
@@ -26,7 +26,7 @@ MOST_FILL = 4  # times the nonzeros of the block's data and of one dense matrix
 
 @dataclass
 class _Face:
-    """F = −Σ sign·A[rows, column] is definite on `pivots`, and `congruence` maps packed S to packed VᵀSV."""
+    """F = −Σ sign·A[rows, column] is definite on `pivots`, and V is the identity on the `others`."""
 
     block: int
     rows: slice
@@ -36,7 +36,6 @@ class _Face:
     pivots: Array
     others: Array
     V: Any
-    congruence: Any
 
 
 def reduce_faces(program: ConeProgram, tolerance: float) -> Faces | None:
@@ -93,39 +92,51 @@ def _find_face(program: ConeProgram, block: int, rows: slice, columns: Array, si
     on_pivots = -solve_triangular(U[:rank], U[rank:].T, lower=True, trans="T")
     V = sp.vstack([sp.csr_array(on_pivots), sp.eye_array(side - rank)], format="csr")[np.argsort(order)]
     spread = np.diff(V.indptr).astype(float)
-    i, j = entry_of(data.indices)
-    if max(spread[i] @ spread[j], V.nnz**2 / 8) > MOST_FILL * (data.nnz + side**2):
+    i, j = entry_of(data[:, np.setdiff1d(np.arange(data.shape[1]), columns)].indices)
+    if spread[i] @ spread[j] > MOST_FILL * (data.nnz + side**2):
         return None
-    congruence = _unpacking(side - rank).T @ (sp.kron(V.T, V.T, format="csr") @ _unpacking(side))
-    return _Face(block, rows, columns, signs, F, order[:rank], order[rank:], V, congruence)
+    return _Face(block, rows, columns, signs, F, order[:rank], order[rank:], V)
 
 
-def _unpacking(side: int) -> Any:
-    i, j = np.divmod(np.arange(side * side), side)
-    return selection(row_of(i, j), side * (side + 1) // 2, np.where(i == j, 1, 1 / SQRT2)).T
+def _congruence(V: Any, data: Any) -> Any:
+    """The packed VᵀSV for each packed S in the columns of `data`, term by term."""
+    terms, side = data.tocoo(), V.shape[1]
+    i, j = entry_of(terms.row)
+    left = V[i].tocoo()
+    right = V[j[left.row]].tocoo()
+    term, a, b = left.row[right.row], left.col[right.row], right.col
+    values = (terms.data * np.where(i == j, 0.5, 1 / SQRT2))[term] * left.data[right.row] * right.data
+    shape = side * (side + 1) // 2, data.shape[1]
+    return sp.csc_array((values * np.where(a == b, 2, SQRT2), (row_of(a, b), terms.col[term])), shape=shape)
 
 
 class Faces:
     def __init__(self, original: ConeProgram, faces: list[_Face], tolerance: float) -> None:
         self._original, self._faces, self._tolerance = original, faces, tolerance
-        n, sides, parts, done = len(original.q), list(original.cones.psd), [], 0
-        for face in faces:
-            parts += [sp.eye_array(face.rows.start - done), face.congruence]
-            sides[face.block], done = len(face.others), face.rows.stop
-        self._rows = sp.block_diag([*parts, sp.eye_array(len(original.b) - done)], format="csr")
+        n = len(original.q)
         self._kept = kept = selection(np.setdiff1d(np.arange(n), np.concatenate([f.columns for f in faces])), n)
-        A, b, cones = self._rows @ (original.A @ kept), self._rows @ original.b, replace(original.cones, psd=sides)
+        A, b, sides = original.A @ kept, original.b, list(original.cones.psd)
+        of_A, of_b, done = [], [], 0
+        for face in faces:
+            of_A += [A[done : face.rows.start], _congruence(face.V, A[face.rows])]
+            of_b += [b[done : face.rows.start], packed(face.V.T @ unpacked(b[face.rows]) @ face.V)]
+            sides[face.block], done = len(face.others), face.rows.stop
+        A, b, cones = (
+            sp.vstack([*of_A, A[done:]]),
+            np.concatenate([*of_b, b[done:]]),
+            replace(original.cones, psd=sides),
+        )
         self.program = program_of(kept.T @ original.P @ kept, kept.T @ original.q, original.r, A, b, cones)
 
     def restore(self, solution: Solution) -> Solution:
         """Points and certificates of infeasibility. A ray of the face need not extend to one of the cone."""
-        n, z = len(self._original.q), times(self._rows.T, solution.z)
+        n, z = len(self._original.q), None if solution.z is None else self._expand(solution.z)
         failed = Solution(status=SOLVER_ERROR, iterations=solution.iterations)
         if solution.ray is not None:
             return failed
         if solution.x is None or solution.s is None:
             return with_duals(solution, z, n)
-        x, s, starts = self._kept @ solution.x, self._rows.T @ solution.s, block_rows(self.program.cones)
+        x, s, starts = self._kept @ solution.x, self._expand(solution.s), block_rows(self.program.cones)
         slack = self._original.b - self._original.A @ x
         for face in self._faces:
             reduced = unpacked(solution.s[starts[face.block] : starts[face.block + 1]])
@@ -136,6 +147,13 @@ class Faces:
                 return failed
             x[face.columns], s[face.rows] = amount * face.signs, packed(S)
         return with_duals(solution, z, n, x=x, s=s, _path=None)
+
+    def _expand(self, z: Array) -> Array:
+        """Z → VZVᵀ on each face."""
+        parts = np.split(z, block_rows(self.program.cones))
+        for face in self._faces:
+            parts[face.block + 1] = packed(face.V @ unpacked(parts[face.block + 1]) @ face.V.T)
+        return np.concatenate(parts)
 
 
 def _lift(face: _Face, S: Array, reduced: Array) -> tuple[float, Array]:

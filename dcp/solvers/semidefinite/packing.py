@@ -40,14 +40,19 @@ def entry_of(rows: Array) -> tuple[Array, Array]:
 
 def packed(matrices: Array) -> Array:
     """Symmetric matrices, on the last two axes, as rows of the cone."""
-    j, i = np.tril_indices(matrices.shape[-1])
-    return matrices[..., i, j] * np.where(i == j, 1, SQRT2)
+    index = np.arange(matrices.shape[-1])
+    vectors = SQRT2 * matrices[..., index[:, None] >= index]
+    vectors[..., row_of(index, index)] = matrices[..., index, index]
+    return vectors
 
 
 def unpacked(vectors: Array) -> Array:
     """The inverse of `packed`."""
     index = np.arange(math.isqrt(2 * vectors.shape[-1]))
-    return vectors[..., row_of(index[:, None], index)] / np.where(index[:, None] == index, 1, SQRT2)
+    matrices, lower = np.empty((*vectors.shape[:-1], len(index), len(index))), index[:, None] >= index
+    matrices[..., lower] = matrices.swapaxes(-1, -2)[..., lower] = vectors / SQRT2
+    matrices[..., index, index] = vectors[..., row_of(index, index)]
+    return matrices
 
 
 def block_rows(cones: Cones) -> Array:

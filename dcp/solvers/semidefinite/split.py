@@ -20,7 +20,8 @@ from dcp.solvers.semidefinite.packing import block_rows, entry_of, packed, row_o
 from dcp.solvers.semidefinite.reformulation import program_of, selection, times, with_duals
 from dcp.solvers.solution import Solution
 
-LEAST_SIDE = 60  # a smaller block is solved in the time that it takes to split it
+LEAST_COST = 2e4  # of an iteration, for each vertex: below it the search for cliques takes too long to pay
+LEAST_SIDE = 30
 MOST_DENSITY = 0.3
 LEAST_GAIN = 2.0
 
@@ -40,8 +41,10 @@ def _paying_tree(program: ConeProgram, side: int, first: int, stop: int) -> list
     if np.count_nonzero(np.bincount(rows)) > MOST_DENSITY * (stop - first):
         return None
     column = np.append(np.searchsorted(A.indptr, terms, "right"), np.zeros_like(constant))
+    whole = iteration_cost(side, int(np.count_nonzero(np.bincount(column))))
+    if whole < LEAST_COST * side:
+        return None
     tree = clique_tree(side, *entry_of(rows), column)
-    whole = iteration_cost(side, sum(clique.columns for clique in tree))
     return tree if LEAST_GAIN * sum(clique.cost() for clique in tree) < whole else None
 
 

@@ -15,7 +15,7 @@ from dcp.solvers.semidefinite.cliques import clique_tree
 from dcp.solvers.semidefinite.packing import packed, unpacked
 from dcp.solvers.semidefinite.split import complete, split_blocks
 
-SIDE = 120
+SIDE = 150
 
 
 def pattern(kind):
@@ -60,7 +60,7 @@ def test_a_certificate_is_completed():
 
 
 def test_a_dense_block_is_left_whole():
-    assert split_blocks(planted(np.random.default_rng(1), [70], 3, 1.0)[0]) is None
+    assert split_blocks(planted(np.random.default_rng(1), [SIDE], 3, 1.0)[0]) is None
 
 
 @pytest.mark.parametrize("rank", [1, 3, SIDE])
