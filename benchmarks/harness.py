@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import multiprocessing
 import os
 import platform
@@ -73,6 +74,16 @@ def stopwatch(limit: float, clock: str) -> Iterator[dict[str, float]]:
         times.update({name: times[name] + read() for name, read in CLOCKS.items()})
     finally:
         signal.setitimer(timer, 0)
+
+
+def append_record(path: Path | None, record: Record) -> None:
+    if path:
+        with path.open("a") as output:
+            print(json.dumps(record), file=output)
+
+
+def load_records(path: Path | None) -> list[Record]:
+    return [json.loads(line) for line in path.read_text().splitlines()] if path and path.exists() else []
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

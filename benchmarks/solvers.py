@@ -18,7 +18,17 @@ from typing import NamedTuple
 
 from benchmarks import scores
 from benchmarks.contenders import CONTENDERS
-from benchmarks.harness import CLOCKS, SHARED, Record, in_worker, machine, prepare_workers, stopwatch
+from benchmarks.harness import (
+    CLOCKS,
+    SHARED,
+    Record,
+    append_record,
+    in_worker,
+    load_records,
+    machine,
+    prepare_workers,
+    stopwatch,
+)
 from dcp.formats import read_model
 from dcp.solvers import ConeProgram, Cones
 from dcp.solvers.settings import Settings
@@ -105,11 +115,6 @@ def run(cases: list[Case], arguments: argparse.Namespace) -> Iterator[tuple[Case
             pool.shutdown(cancel_futures=True)
 
 
-def saved_records(path: Path | None) -> dict[Case, Record]:
-    records = map(json.loads, path.read_text().splitlines() if path and path.exists() else [])
-    return {Case(*(record[field] for field in Case._fields)): record for record in records}
-
-
 def progress(record: Record) -> str:
     line = f"{record['file']:34} {record['solver']:12} {record['verdict']:9} {record['status']:22}"
     if "seconds" in record:
@@ -151,7 +156,8 @@ def main() -> None:
     plans = {name: cases for name in names if (cases := plan(name, list(references), arguments))}
     if not plans:
         sys.exit("no file matches")
-    records = saved_records(arguments.output if arguments.resume else None)
+    saved = load_records(arguments.output if arguments.resume else None)
+    records = {Case(*(record[field] for field in Case._fields)): record for record in saved}
     if arguments.resume == "peers":
         records = {case: record for case, record in records.items() if not case.solver.startswith("dcp")}
 
@@ -163,9 +169,7 @@ def main() -> None:
     for case, outcome in run([case for case in cases if case not in records], arguments):
         record = records[case] = judged(case._asdict() | outcome)
         print(progress(record), file=sys.stderr, flush=True)
-        if arguments.output:
-            with arguments.output.open("a") as output:
-                print(json.dumps(record), file=output)
+        append_record(arguments.output, record)
 
     print(f"{machine()}. {arguments.threads} thread(s), {arguments.clock} time.")
     print(f"Means are geometric, shifted by {1000 * scores.SHIFT:g} ms; a miss counts as the limit.")

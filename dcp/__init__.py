@@ -10,6 +10,7 @@ from dcp.expressions.constraints import Constraint, NonNeg, NonPos, Zero
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import CallbackParam, Parameter, Variable
 from dcp.expressions.objectives import Maximize, Minimize, Objective
+from dcp.files import read
 from dcp.options import installed_solvers
 from dcp.problem import Problem
 from dcp.solver_names import *  # noqa: F403

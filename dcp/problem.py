@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
 
+from dcp import export
 from dcp._warnings import warn
 from dcp.canon.model import Model, Solved
 from dcp.error import DCPError, DGPError, DPPError, SolverError
@@ -102,6 +104,14 @@ class Problem(Tree):
         compiled = self._model.compiled(gp)
         program = compiled.program(compiled.parameter_values())
         return program._replace(**{name: getattr(program, name).copy() for name in ("q", "b", "lower", "upper")})
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Save the cone program, at the parameters' current values, as .mps, .qps, .lp, .cbf or .dat-s.
+
+        The file appears whole or not at all. A model that the format cannot hold raises FormatError.
+        """
+        self._require_rules(gp=False)
+        export.write(self._model.compiled(), path)
 
     def solve(self, *args: Any, method: str | None = None, **options: Any) -> Any:
         """Solve the problem, set the values and duals, and return the optimal value.

@@ -19,6 +19,7 @@ from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Variable
 from dcp.expressions.linear import Index, LinearMap, Rearrangement, Reshape, Sum
 from dcp.expressions.traits import NO_COMPLEX, NO_PARAMETERS, NO_VARIABLES, NUMERIC, REAL
+from dcp.expressions.weighted_sum import WeightedSum
 
 Terms = dict[Expression, float]
 
@@ -161,6 +162,8 @@ class Lowering:
                 terms[node] = terms.get(node, 0.0) + weight
             elif kind is Add:
                 stack += (weight, node.args[1]), (weight, node.args[0])
+            elif kind is WeightedSum:
+                stack += [(weight * own, arg) for own, arg in zip(node.weights, node.args, strict=True) if own]
             elif kind is Negative:
                 stack.append((-weight, node.args[0]))
             elif (kind is Multiply or kind is Divide) and (scaling := _scaling(node)):
@@ -272,7 +275,7 @@ def _scaling(node: Any) -> tuple[float, Expression] | None:
 
 def _is_combination(node: Expression) -> bool:
     kind = type(node)
-    return kind is Add or kind is Negative or ((kind is Multiply or kind is Divide) and _scaling(node) is not None)
+    return kind in (Add, Negative, WeightedSum) or ((kind is Multiply or kind is Divide) and _scaling(node) is not None)
 
 
 def _is_outer(node: MatMul) -> bool:

@@ -32,6 +32,11 @@ def installed() -> list[str]:
     return [name for name, peer in _PEERS.items() if find_spec(peer.module)]
 
 
+def package_of(name: str) -> str:
+    """What to install to have this solver."""
+    return _PEERS[name].module
+
+
 def solve(
     name: str, program: ConeProgram, settings: Settings = DEFAULTS, options: Mapping[str, Any] | None = None
 ) -> Solution:

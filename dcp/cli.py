@@ -1,0 +1,145 @@
+"""The `dcp` command."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext, redirect_stdout
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from dcp import results
+from dcp.error import DCPError, SolverError
+from dcp.files import read
+from dcp.formats import read_model, write_model
+from dcp.options import installed_solvers
+from dcp.solver_names import DCP
+from dcp.solvers import outside
+from dcp.solvers.settings import METHODS
+from dcp.solvers.solution import SOLVER_ERROR
+
+FAILED, INTERRUPTED = 1, 130
+_EXPECTED = (OSError, ValueError, DCPError, SolverError, MemoryError)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
+            code = arguments.run(arguments)
+        sys.stdout.flush()
+        return code
+    except BrokenPipeError:  # as under `| head`; Python would complain again when it flushes on exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except KeyboardInterrupt:
+        return _fail(arguments, "interrupted", INTERRUPTED)
+    except _EXPECTED as error:
+        return _fail(arguments, _describe(error), FAILED)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="dcp", description="Disciplined convex programming.")
+    parser.add_argument("--version", action="version", version=f"dcp {_version()}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    solve = commands.add_parser("solve", help="solve the problem in a file")
+    solve.set_defaults(run=_solve)
+    add = solve.add_argument
+    add("file", type=Path, metavar="FILE", help="MPS, QPS, LP, CBF or SDPA sparse, compressed or not")
+    add("--json", action="store_true", help="print one JSON object, whatever the status")
+    add("--time-limit", type=_seconds, metavar="SECONDS", help="stop the solver after this long")
+    add("--verbose", "-v", action="store_true", help="print the solver's progress")
+    add("--output", "-o", type=Path, metavar="PATH", help="save the solution and the duals, as .json or .csv")
+    add("--method", choices=METHODS, help="default: interior_point")
+    add("--solver", type=str.upper, choices=[DCP, *outside.NAMES], default=DCP, help="default: dcp's own")
+
+    convert = commands.add_parser("convert", help="write the problem in a file in another format")
+    convert.set_defaults(run=_convert)
+    convert.add_argument("source", type=Path, metavar="IN")
+    convert.add_argument("target", type=Path, metavar="OUT", help=".mps, .qps, .lp, .cbf or .dat-s; .gz may follow")
+    return parser
+
+
+def _version() -> str:
+    try:
+        return version("dcp-opt")
+    except PackageNotFoundError:
+        return "(not installed)"
+
+
+def _seconds(text: str) -> float:
+    try:
+        if (seconds := float(text)) >= 0:
+            return seconds
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a number of seconds, 0 or more, not {text!r}")
+
+
+def _solve(arguments: argparse.Namespace) -> int:
+    if arguments.solver not in installed_solvers():
+        package = outside.package_of(arguments.solver)
+        raise SolverError(f"{arguments.solver} is not installed: run `pip install {package}`")
+    if arguments.output:
+        results.check_destination(arguments.output)
+    problem = read(arguments.file)
+    options = {name: getattr(arguments, name) for name in ("solver", "method", "time_limit", "verbose")}
+    with _stdout_to_stderr() if arguments.json and arguments.verbose else nullcontext():
+        try:
+            problem.solve(**{name: value for name, value in options.items() if value is not None})
+        except SolverError:
+            if problem.status != SOLVER_ERROR:
+                raise
+    if arguments.output:
+        results.save(problem, arguments.output)
+    facts = results.summary(problem)
+    print(results.to_json(facts) if arguments.json else _as_text(facts))
+    return FAILED if problem.status == SOLVER_ERROR else 0
+
+
+def _as_text(facts: dict[str, Any]) -> str:
+    forms = {"objective": "{:.10g}", "bound": "{:.10g}", "time": "{:.3f} s"}
+    shown = {key: "none" if value is None else forms.get(key, "{}").format(value) for key, value in facts.items()}
+    return "\n".join(f"{key:11}{text}" for key, text in shown.items())
+
+
+def _convert(arguments: argparse.Namespace) -> int:
+    write_model(read_model(arguments.source), arguments.target)
+    return 0
+
+
+@contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """Outside solvers print from C and Rust, so the descriptor moves as well as Python's stream."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _describe(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return f"out of memory. {error}".strip() if isinstance(error, MemoryError) else str(error)
+
+
+def _complain(kind: str, message: object) -> None:
+    print(f"dcp: {kind}: {message}", file=sys.stderr)
+
+
+def _fail(arguments: argparse.Namespace, message: str, code: int) -> int:
+    _complain("error", message)
+    if getattr(arguments, "json", False):
+        print(results.to_json({"status": "error", "objective": None, "message": message}))
+    return code
