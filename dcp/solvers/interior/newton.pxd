@@ -14,7 +14,7 @@ cdef class Newton:
     cdef Iterate point
     cdef Kkt kkt
     cdef int n, m, kept, rows, length
-    cdef double primal_shift, dual_shift
+    cdef double primal_shift, dual_shift, least_product
     cdef bint homogeneous, trusted
     cdef double weight_x, weight_z, error, pivot
     cdef int solves, changed

@@ -39,6 +39,7 @@ class Newton:
 
     def reset(self, shift: cython.double) -> cython.void:
         self.primal_shift = self.dual_shift = shift
+        self.least_product = 0
         self.homogeneous, self.trusted, self.solves = True, knob("TR0", 1) > 0, 0
 
     def allocate(self, d: cython.pointer(Direction)) -> cython.void:
@@ -250,6 +251,20 @@ class Newton:
                 norm(self.point.x, self.n),
                 norm(self.point.z, self.m),
             )
+        if knob("NEW", 1):
+            noise = max(noise_x, noise_z)
+            product = self.primal_shift * self.dual_shift
+            if noise > knob("NOISY", 1) and noise > knob("OVER", 3) * max(bias_x, bias_z) and (self.changed or knob("ANY", 0)):
+                self.least_product = min(product * knob("UP", 10), knob("PMAX", 1e-14))
+            harmless = max(knob("HARMLESS", 0.1), noise * knob("NOISE", 0.1))
+            primal = self.primal_shift * clamp(harmless / bias_x, knob("DOWN", 0.03), knob("RISE", 1))
+            dual = self.dual_shift * clamp(harmless / bias_z, knob("DOWN", 0.03), knob("RISE", 1))
+            if primal * dual < self.least_product:
+                lean = clamp(sqrt(bias_z / bias_x), 0.03, 30) if bias_x > 0 else 1.0
+                primal = clamp(sqrt(self.least_product / product) * self.primal_shift * lean, 1e-14, knob("REGMAX", 1e-5))
+                dual = min(self.least_product / primal, knob("REGMAX", 1e-5))
+            self.primal_shift, self.dual_shift = max(primal, knob("REGMIN", 1e-16)), max(dual, knob("REGMIN", 1e-16))
+            return
         self.primal_shift = rebalanced(self.primal_shift, bias_x, noise_z)
         self.dual_shift = rebalanced(self.dual_shift, bias_z, noise_x)
 

@@ -194,8 +194,9 @@ class PathFollower:
                 return Outcome.LIMITED
             if changed >= 0 and (changed == 0 or self.newton.trusted or self.newton.error < knob("BAD", 1e3) or _ == 3):
                 return Outcome.RUNNING
-            self.newton.primal_shift = max(self.newton.primal_shift * 100, 1e-12)
-            self.newton.dual_shift = max(self.newton.dual_shift * 100, 1e-12)
+            self.newton.primal_shift = max(self.newton.primal_shift * knob("RETRY", 10), 1e-12)
+            self.newton.dual_shift = max(self.newton.dual_shift * knob("RETRY", 10), 1e-12)
+            self.newton.least_product = min(self.newton.primal_shift * self.newton.dual_shift, knob("PMAX", 1e-14))
         return Outcome.STALLED
 
     def find_steps(self, d: cython.pointer(Direction), cap: cython.double) -> cython.void:
