@@ -20,4 +20,4 @@ cdef class Kkt:
 
     cdef object merge(self, int* rows, int* columns)
     cdef void load(self) noexcept
-    cdef int factor(self, double primal, double dual) except -3 nogil
+    cdef int factor(self, double least) except -3 nogil

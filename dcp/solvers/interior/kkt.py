@@ -95,7 +95,7 @@ class Kkt:
                 self.constant + self.start[program.n + i], program.value + first, count * cython.sizeof(cython.double)
             )
 
-    def factor(self, primal: cython.double, dual: cython.double) -> cython.int:
+    def factor(self, least: cython.double) -> cython.int:
         """Factor at the cones' scaling with ρ = primal and δ = dual. `shift` keeps what the diagonal gained."""
         n, values = self.program.n, self.values
         memcpy(values, self.constant, self.start[self.size] * cython.sizeof(cython.double))
@@ -103,9 +103,8 @@ class Kkt:
         self.program.condensed.fill(self.entries + self.program.explicit.entries)
         for k in range(self.count):
             values[self.slot[k]] += self.entries[k]
-        relative = knob("REL", 1e-15)
+        relative = knob("REL", 4e-16)
         for j in range(n + self.program.kept):
             diagonal = values + self.start[j + 1] - 1
-            self.shift[j] = (primal if j < n else -dual) + relative * diagonal[0]
-            diagonal[0] += self.shift[j]
-        return self.ldl.factor(values, min(primal, dual) * knob("THRESH", 0.01), knob("REPL", 1e-2))
+            diagonal[0] += self.shift[j] + relative * diagonal[0]
+        return self.ldl.factor(values, least * knob("THRESH", 0.01), knob("REPL", 1e-4))

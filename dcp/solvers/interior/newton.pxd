@@ -15,7 +15,7 @@ cdef class Newton:
     cdef Kkt kkt
     cdef int n, m, kept, rows, length
     cdef double primal_shift, dual_shift, least_product
-    cdef bint homogeneous, trusted
+    cdef bint homogeneous, receding, trusted
     cdef double weight_x, weight_z, error, pivot
     cdef int solves, changed
 

@@ -39,7 +39,7 @@ class Newton:
 
     def reset(self, shift: cython.double) -> cython.void:
         self.primal_shift = self.dual_shift = shift
-        self.least_product = 0
+        self.least_product, self.receding = 0, False
         self.homogeneous, self.trusted, self.solves = True, knob("TR0", 1) > 0, 0
 
     def allocate(self, d: cython.pointer(Direction)) -> cython.void:
@@ -53,7 +53,24 @@ class Newton:
 
     def predict(self, d: cython.pointer(Direction)) -> cython.int:
         """Factor, and find the affine direction along with the column of θ. Negative if the factorisation fails."""
-        self.changed = self.kkt.factor(self.primal_shift, self.dual_shift)
+        shift: cython.p_double = self.kkt.shift
+        least: cython.double = INFINITY
+        grow = 0.0 if self.receding or self.program.units.linear < self.program.units.m else knob("GROW", 0.03)
+        lean: cython.double = 1.0
+        if knob("LEAN", 0):
+            lean = sqrt(
+                (self.n + dot(self.point.x, self.point.x, self.n))
+                / (self.m + 1 + dot(self.point.z, self.point.z, self.m))
+                * (self.m + 1)
+                / self.n
+            )
+        for j in range(self.n):
+            shift[j] = self.primal_shift / lean / (1 + grow * abs(self.point.x[j]))
+            least = min(least, shift[j])
+        for i in range(self.kept):
+            shift[self.n + i] = -self.dual_shift * lean / (1 + knob("GZ", 1) * grow * abs(self.point.z[i]))
+            least = min(least, -shift[self.n + i])
+        self.changed = self.kkt.factor(least)
         if self.changed < 0:
             return self.changed
         n, kept, s, z, rz = self.n, self.kept, self.point.s, self.point.z, self.point.rz
@@ -65,10 +82,17 @@ class Newton:
         set_multiple(d.offset + kept, 1, z + kept, self.m - kept)
         d.kappa_offset = self.point.kappa
         of_column, of_direction = self.reduce(1, d.offset, 2, self.column), self.reduce(1, d.offset, 1, self.reduced)
+        extra: cython.double = 0.0
+        if self.receding:
+            for j in range(self.rows):
+                value = self.point.x[j] if j < n else z[j - n]
+                self.column[j] -= shift[j] * value
+                self.border[j] -= abs(shift[j]) * value
+                extra += abs(shift[j]) * value * value
         self.kkt.ldl.solve_pair(self.column, self.reduced)
         self.solves += 1
         total = self.point.complementarity + self.point.kappa
-        pivot = min(dot(self.border, self.column, self.rows) - of_column - total, -self.point.kappa)
+        pivot = min(dot(self.border, self.column, self.rows) - of_column - total - extra, -self.point.kappa)
         self.pivot = pivot if self.homogeneous else INFINITY
         self.expand(d.ex, 1, d.offset, of_direction)
         if not self.trusted:
@@ -200,9 +224,14 @@ class Newton:
             set_multiple(self.reduced, 1, residual, rows)
             set_all(self.reduced + rows, 0, self.kkt.size - rows)
             self.weigh(self.reduced, True)
+            target = (
+                dot(self.point.z, self.reduced + n, self.kept) - dot(self.point.x, self.reduced, n)
+                if self.receding
+                else 0.0
+            )
             self.kkt.ldl.solve(self.reduced)
             self.solves += 1
-            self.expand(correction, 0, cython.NULL, 0)
+            self.expand(correction, 0, cython.NULL, target)
             self.multiply(correction, image)
             self.weigh(image, False)
             for earlier in range(k):
@@ -223,18 +252,17 @@ class Newton:
 
     def adapt(self, u: cython.p_const_double) -> cython.void:
         """Set the next regularisation. It biases a solve by shift·u, and too little of it lets rounding errors in."""
-        bias_x, bias_z, noise = 0.0, 0.0, 0.0
+        bias_x, bias_z, noise_x, noise_z = 0.0, 0.0, 0.0, 0.0
+        theta = u[self.length - 1] if self.receding else 0.0
         for j in range(self.n):
-            noise += (self.residual[j] - self.kkt.shift[j] * u[j] * self.weight_x) ** 2
-        noise_x = sqrt(noise)
-        noise = 0
-        for j in range(self.n, self.n + self.program.straight):
-            noise += (self.residual[j] - self.kkt.shift[j] * u[j] * self.weight_z) ** 2
-        noise_z = sqrt(noise)
-        if not knob("CROSS", 1):
-            noise_x = noise_z = sqrt(noise + noise_x * noise_x)
-        bias_x = self.primal_shift * self.weight_x * norm(u, self.n)
-        bias_z = self.dual_shift * self.weight_z * norm(u + self.n, self.kept)
+            bias = self.kkt.shift[j] * (u[j] + theta * self.point.x[j]) * self.weight_x
+            bias_x, noise_x = bias_x + bias * bias, noise_x + (self.residual[j] - bias) ** 2
+        for j in range(self.n, self.rows):
+            bias = self.kkt.shift[j] * (u[j] + theta * self.point.z[j - self.n]) * self.weight_z
+            bias_z += bias * bias
+            if j < self.n + self.program.straight:
+                noise_z += (self.residual[j] - bias) ** 2
+        bias_x, bias_z, noise_x, noise_z = sqrt(bias_x), sqrt(bias_z), sqrt(noise_x), sqrt(noise_z)
         if knob("DEBUG", 0):
             printf(
                 "      rho %.0e delta %.0e bias %.1e %.1e noise %.1e %.1e changed %d solves %d kappa %.1e theta %.1e x %.1e z %.1e\n",
@@ -254,14 +282,20 @@ class Newton:
         if knob("NEW", 1):
             noise = max(noise_x, noise_z)
             product = self.primal_shift * self.dual_shift
-            if noise > knob("NOISY", 1) and noise > knob("OVER", 3) * max(bias_x, bias_z) and (self.changed or knob("ANY", 0)):
+            if (
+                noise > knob("NOISY", 1)
+                and noise > knob("OVER", 3) * max(bias_x, bias_z)
+                and (self.changed or knob("ANY", 0))
+            ):
                 self.least_product = min(product * knob("UP", 10), knob("PMAX", 1e-14))
             harmless = max(knob("HARMLESS", 0.1), noise * knob("NOISE", 0.1))
             primal = self.primal_shift * clamp(harmless / bias_x, knob("DOWN", 0.03), knob("RISE", 1))
             dual = self.dual_shift * clamp(harmless / bias_z, knob("DOWN", 0.03), knob("RISE", 1))
             if primal * dual < self.least_product:
                 lean = clamp(sqrt(bias_z / bias_x), 0.03, 30) if bias_x > 0 else 1.0
-                primal = clamp(sqrt(self.least_product / product) * self.primal_shift * lean, 1e-14, knob("REGMAX", 1e-5))
+                primal = clamp(
+                    sqrt(self.least_product / product) * self.primal_shift * lean, 1e-14, knob("REGMAX", 1e-5)
+                )
                 dual = min(self.least_product / primal, knob("REGMAX", 1e-5))
             self.primal_shift, self.dual_shift = max(primal, knob("REGMIN", 1e-16)), max(dual, knob("REGMIN", 1e-16))
             return

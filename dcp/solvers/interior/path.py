@@ -181,6 +181,9 @@ class PathFollower:
         if not self.stay_central():
             return Outcome.STALLED
         self.last_step = min(d.primal_step, d.dual_step)
+        self.newton.receding = self.last_step * d.theta < knob("REC", -9) or self.termination.proof_error < knob(
+            "RECP", 1e4
+        )
         self.point.advance(d)
         return Outcome.RUNNING
 

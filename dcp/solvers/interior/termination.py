@@ -45,7 +45,7 @@ class Termination:
             return FINISHED
         if self.note_proof(self.infeasibility(), True) or self.note_proof(self.unboundedness(), False):
             return FINISHED
-        if self.best_error < 0.9 * self.records[0] or self.proof_error < 0.9 * self.records[1]:
+        if self.best_error < 0.7 * self.records[0] or self.proof_error < 0.7 * self.records[1]:
             self.records[0], self.records[1], self.idle = self.best_error, self.proof_error, 0
         patience = 3 if self.best_error < 100 else 15 if self.proof_error <= 1 else knob("PAT", 40)
         return STALLED if self.idle >= patience else RUNNING
