@@ -13,15 +13,13 @@ from dcp.solvers.presolve.workspace import Workspace
 from dcp.solvers.program import ConeProgram, Cones
 from dcp.solvers.solution import INFEASIBLE, INFEASIBLE_INACCURATE, Solution
 
-TINY = 150  # rows and columns: a smaller program is solved in about the time that reducing it would take
-
 
 def presolve(program: ConeProgram) -> Reduction | None:
-    """Reduce a program, or return None if it is best solved as it is.
+    """Reduce a program, or return None if there is nothing that can safely be removed.
 
     Integer and semidefinite programs are left whole, since their solvers read structure that reductions would hide.
     """
-    if len(program.q) + len(program.b) < TINY or program.cones.psd or program.integer.any():
+    if program.cones.psd or program.integer.any():
         return None
     lower, upper = program.lower, program.upper
     if ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any() or (program.b == -np.inf).any():

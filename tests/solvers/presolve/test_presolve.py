@@ -7,15 +7,10 @@ from presolve_support import assert_proves_its_status, dense_program, reducible_
 
 from dcp.solvers import ConeProgram, Cones, Solution
 from dcp.solvers.interior import InteriorPoint
-from dcp.solvers.presolve import presolve, reduction, solve_presolved
+from dcp.solvers.presolve import presolve, solve_presolved
 from dcp.solvers.settings import Settings
 
 inf = np.inf
-
-
-@pytest.fixture(autouse=True)
-def reduce_tiny_programs_too(monkeypatch):
-    monkeypatch.setattr(reduction, "TINY", 0)
 
 
 def solve(program, settings=None):
@@ -124,12 +119,15 @@ def test_a_coefficient_that_is_zero_today_keeps_the_reduced_pattern():
     assert (first.indptr.tolist(), first.indices.tolist()) == (second.indptr.tolist(), second.indices.tolist())
 
 
-def test_a_long_chain_of_equations_collapses():
-    n = 5000
+def chain(n):
     A = sp.eye_array(n - 1, n) - sp.eye_array(n - 1, n, k=1)
-    program = ConeProgram(q=np.ones(n), A=A, b=-np.ones(n - 1), cones=Cones(zero=n - 1), lower=0)
+    return ConeProgram(q=np.ones(n), A=A, b=-np.ones(n - 1), cones=Cones(zero=n - 1), lower=0)
+
+
+def test_a_long_chain_of_equations_collapses():
+    program = chain(5000)
     assert presolve(program).program.A.shape == (0, 0)
-    np.testing.assert_array_equal(solve_reduced(program).x, np.arange(n))
+    np.testing.assert_array_equal(solve_reduced(program).x, np.arange(5000))
 
 
 @pytest.mark.parametrize("change", [{"integer": True}, {"upper": -1}, {"lower": inf}])
@@ -138,12 +136,12 @@ def test_declines_integers_and_impossible_bounds(change):
 
 
 def test_a_claim_that_fails_on_the_original_data_is_tried_tighter_and_then_without_presolve():
-    program, calls = RULES["fixed column"][0], []
+    program, calls = chain(200), []
 
     def method(given, settings):
         calls.append((given is program, settings.tol_feas, settings.max_iters))
         solution = solve(given)
-        solution.x += given is not program
+        solution.objective += given is not program
         solution.iterations = 10
         return solution
 
@@ -153,7 +151,18 @@ def test_a_claim_that_fails_on_the_original_data_is_tried_tighter_and_then_witho
     assert_proves_its_status(program, solution)
 
 
-@pytest.mark.parametrize("name", ["fixed column", "forcing row"])
-def test_a_limit_ends_the_attempts_and_needs_no_point(name):
+def test_a_small_program_is_reduced_only_after_failing_whole():
+    program, sizes = RULES["fixed column"][0], []
+
+    def method(given, settings):
+        sizes.append(len(given.q))
+        return Solution(status="solver_error") if given is program else solve(given)
+
+    assert solve_presolved(program, Settings(), method).status == "optimal"
+    assert solve_presolved(program, Settings(presolve=False), method).status == "solver_error"
+    assert sizes == [3, 2, 3]
+
+
+def test_a_limit_ends_the_attempts_and_needs_no_point():
     answers = iter([Solution(status="user_limit")])
-    assert solve_presolved(RULES[name][0], Settings(), lambda *_: next(answers)).status == "user_limit"
+    assert solve_presolved(chain(200), Settings(), lambda *_: next(answers)).status == "user_limit"
