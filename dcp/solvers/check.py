@@ -111,6 +111,16 @@ class Errors:
                 self.scaled[i] = slack[i] / size
         return max(worst, self.curved.shortfall(self.scaled + u.linear, False))
 
+    def magnitude(self, x: Array, z: Array) -> float:
+        """The largest entry of a point, in the natural units."""
+        u = self.units
+        primal, dual, worst = doubles_of(x), doubles_of(z), 0.0
+        for j in range(u.n):
+            worst = max(worst, fabs(primal[j]) / u.column[j])
+        for i in range(u.m):
+            worst = max(worst, fabs(dual[i]) * u.row[i] / u.cost)
+        return worst
+
     def integrality(self, x: Array | None) -> float:
         if x is None or len(x) != self.units.n:
             return INFINITY

@@ -32,7 +32,7 @@ cdef class Units:
     cdef double* weight
 
     cdef void group_rows(self, object cones) except *
-    cdef void find_demands(self, int second_order) noexcept nogil
+    cdef void find_demands(self, int second_order, int semidefinite) noexcept nogil
     cdef void balance(self, double* work) noexcept nogil
     cdef void normalise_rows(self) noexcept nogil
     cdef double size_of_x(self, double* sizes) noexcept nogil

@@ -63,9 +63,9 @@ class Units:
             self.first[self.groups + 1] = self.first[self.groups] + size
             self.groups += 1
         self.demand, self.weight = self.arena.doubles(self.groups), self.arena.doubles(self.groups)
-        self.find_demands(len(cones.soc))
+        self.find_demands(len(cones.soc), len(cones.psd))
 
-    def find_demands(self, second_order: cython.int) -> cython.void:
+    def find_demands(self, second_order: cython.int, semidefinite: cython.int) -> cython.void:
         """A group's demand is the size of its b, and is negative if x = 0 satisfies it.
 
         Such a b may be huge and never bind, so it has no say in the balance. Nor has a bound written as a row.
@@ -79,6 +79,8 @@ class Units:
             b, count = self.b + self.first[g], self.first[g + 1] - self.first[g]
             size = largest(b, count)
             if self.zero <= g < self.linear + second_order and b[0] > sqrt(dot(b + 1, b + 1, count - 1)):
+                size = -size
+            if 0 <= g - self.linear - second_order < semidefinite and is_plainly_definite(b, count):
                 size = -size
             self.demand[g] = size if noise < fabs(size) < INFINITY else 0
             for i in range(self.first[g], self.first[g + 1]):
@@ -170,6 +172,23 @@ class Units:
         quadratic = mean_size(self.curvature, self.column, self.n) ** 2
         size = max(linear if linear < INFINITY else 0, quadratic if quadratic < INFINITY else 0)
         return size * knob("CUNIT", 1) if size > 0 else 1
+
+
+@cython.cfunc
+@cython.nogil
+@cython.exceptval(check=False)
+def is_plainly_definite(packed: cython.p_const_double, count: cython.int) -> cython.bint:
+    """Whether the least diagonal entry of a matrix exceeds the norm of all those off the diagonal."""
+    least, rest = INFINITY, 0.0
+    diagonal: cython.int = 0
+    length: cython.int = 1
+    for i in range(count):
+        if i == diagonal:
+            least, length = min(least, packed[i]), length + 1
+            diagonal += length
+        else:
+            rest += packed[i] * packed[i]
+    return least > sqrt(rest)
 
 
 @cython.cfunc

@@ -48,6 +48,8 @@ class Termination:
         if self.best_error < 0.7 * self.records[0] or self.proof_error < 0.7 * self.records[1]:
             self.records[0], self.records[1], self.idle = self.best_error, self.proof_error, 0
         patience = 3 if self.best_error < 100 else 15 if self.proof_error <= 1 else knob("PAT", 40)
+        if self.program.curved_condensed is not None and (self.best_error < 1e5 or self.proof_error <= 1):
+            patience = min(patience, 6)  # the Schur complement has run out of digits, and waiting will not help
         return STALLED if self.idle >= patience else RUNNING
 
     def note_proof(self, error: cython.double, infeasible: cython.bint) -> cython.bint:

@@ -12,6 +12,8 @@ from dcp.solvers.csc import Array, Csc
 from dcp.solvers.program import ConeProgram, Cones
 from dcp.solvers.solution import Solution
 
+FAR = 1e6  # times the largest constant that may keep x from 0
+
 
 class Reformulation(Protocol):
     program: ConeProgram
@@ -78,4 +80,32 @@ class BoundsAsRows:
             z = np.zeros(m + 2 * n)
             z[self._kept] = solution.z
             solution.z, solution.z_lower, solution.z_upper = np.split(z, [m, m + n])
+        return solution
+
+
+def drop_far_rows(program: ConeProgram) -> Relaxed | None:
+    """Leave out inequalities with a huge slack at x = 0: in the dual their b would swamp the objective."""
+    A, b, cones = program._A, program.b, program.cones
+    largest = np.zeros(len(b))
+    np.maximum.at(largest, A.indices, abs(A.data))
+    reach = np.divide(abs(b), largest, out=np.zeros(len(b)), where=largest > 0)
+    rows = np.arange(len(b))
+    slack = (b > 0) & (rows >= cones.zero) & (rows < cones.zero + cones.nonneg)
+    usual = reach[~slack].max(initial=0) or reach[reach > 0].min(initial=np.inf)
+    far = slack & (reach > FAR * usual)
+    return Relaxed(program, far) if far.any() else None
+
+
+class Relaxed:
+    """Without some inequalities. The check on the original data tells whether they mattered."""
+
+    def __init__(self, original: ConeProgram, dropped: Array) -> None:
+        self._original, self._dropped = original, dropped
+        self._rows = BoundsAsRows(original._replace(b=np.where(dropped, np.inf, original.b)))
+        self.program = self._rows.program
+
+    def restore(self, solution: Solution) -> Solution:
+        solution = self._rows.restore(solution)
+        if solution.s is not None:
+            solution.s[self._dropped] = (self._original.b - self._original.A @ solution.x)[self._dropped]
         return solution

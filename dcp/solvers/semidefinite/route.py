@@ -19,7 +19,7 @@ from dcp.solvers.program import ConeProgram
 from dcp.solvers.semidefinite.balance import balance_blocks
 from dcp.solvers.semidefinite.dual import dualise, schur_flops
 from dcp.solvers.semidefinite.face import reduce_faces
-from dcp.solvers.semidefinite.reformulation import BoundsAsRows, Reformulation
+from dcp.solvers.semidefinite.reformulation import BoundsAsRows, Reformulation, drop_far_rows
 from dcp.solvers.semidefinite.split import split_blocks
 from dcp.solvers.semidefinite.twins import merge_twins
 from dcp.solvers.semidefinite.zoom import Zoom, can_zoom
@@ -34,6 +34,7 @@ SMALL = 2e5  # columns³ + Σ side³ of a program that is solved sooner than it 
 AFFORDABLE = 3e10  # flops in each iteration of an attempt that is only a fallback
 ZOOMS = 3
 ZOOM_ITERATIONS = 14  # where the optimum is not attained, more would take x out of the range of the arithmetic
+UNIT_ROUNDOFF = 2.0**-53
 SETTLED = (statuses.OPTIMAL, statuses.INFEASIBLE, statuses.UNBOUNDED, statuses.USER_LIMIT)
 
 
@@ -50,6 +51,7 @@ class _Route:
 
     def __init__(self, settings: Settings, method: Method) -> None:
         self.settings, self.method = settings, method
+        self.tolerance = max(settings.tol_gap_rel, settings.tol_gap_abs, settings.tol_feas)
         self.deadline, self.iterations = perf_counter() + settings.time_limit, 0
 
     def solve(self, program: ConeProgram) -> Solution:
@@ -65,21 +67,23 @@ class _Route:
         plain: Chain = [step] if (step := balance_blocks(program)) else []
         size = len(program.q) ** 3 + sum(side**3 for side in program.cones.psd)
         if size > SMALL and self.settings.presolve and not _has_impossible_bound(program):
-            start = [*plain, BoundsAsRows(_last(program, plain))]
-            sided = _extended(start, merge_twins, dualise)
-            fastest = _extended(sided, partial(reduce_faces, tolerance=self.settings.tol_feas), split_blocks)
-            if len(fastest) > len(sided):
-                yield fastest
-            if len(sided) > len(start):
-                yield sided
-                if schur_flops(program) > AFFORDABLE:
-                    return
+            start, turned = [*plain, BoundsAsRows(_last(program, plain))], False
+            for base in ([*start, relaxed], start) if (relaxed := drop_far_rows(start[-1].program)) else (start,):
+                sided = _extended(base, merge_twins, dualise)
+                fastest = _extended(sided, partial(reduce_faces, tolerance=self.settings.tol_feas), split_blocks)
+                if len(fastest) > len(sided):
+                    yield fastest
+                if len(sided) > len(base):
+                    turned = True
+                    yield sided
+            if turned and schur_flops(program) > AFFORDABLE:
+                return
         yield plain
 
     def attempt(self, program: ConeProgram, chain: Chain) -> Solution:
         last = _last(program, chain)
         solution = self.run(last, self.settings)
-        if self.has_stalled(solution):
+        if self.has_stalled(last, solution):
             solution = self.sharpen(last, solution)
         if not chain:
             return solution
@@ -111,31 +115,31 @@ class _Route:
             return replace(solution, status=statuses.UNBOUNDED, objective=-math.inf, x=search.x, s=search.s)
         return search if search.status == statuses.INFEASIBLE else solution
 
-    def has_stalled(self, solution: Solution) -> bool:
-        """Whether a point is short of optimal, if only by complementarity and residuals that cancel in its gap."""
+    def has_stalled(self, program: ConeProgram, solution: Solution) -> bool:
+        """Whether a point is short of optimal, if only by errors that cancel in its gap or drown in its size."""
         if solution.x is None or solution.z is None or solution.status == statuses.USER_LIMIT:
             return False
         if solution.status != statuses.OPTIMAL or solution._history is None:
             return solution.status != statuses.OPTIMAL
-        gaps = solution._history[:, statuses.HISTORY_COLUMNS.index("gap")]
-        return bool(gaps.min() > MARGIN * max(self.settings.tol_gap_rel, self.settings.tol_gap_abs))
+        gap = solution._history[:, statuses.HISTORY_COLUMNS.index("gap")].min()
+        rounding = UNIT_ROUNDOFF * Errors(Units(program)).magnitude(solution.x, solution.z)
+        return bool(max(gap, rounding) > MARGIN * self.tolerance)
 
     def sharpen(self, program: ConeProgram, stalled: Solution) -> Solution:
         """Go on from a stalled point for as long as that helps, and give the best point the status that it earns."""
         rows = BoundsAsRows(program)
-        tolerance = max(self.settings.tol_gap_rel, self.settings.tol_gap_abs, self.settings.tol_feas)
         best = point = rows.lift(stalled)
         least = _error(rows.program, point)
         for _ in range(ZOOMS if can_zoom(rows.program) else 0):
-            if least <= 10 * tolerance or perf_counter() >= self.deadline:
+            if least <= 10 * self.tolerance or perf_counter() >= self.deadline:
                 break
             point = self.zoom(rows.program, point)
             if (error := _error(rows.program, point)) < least:
                 best, least = point, error
-            elif least <= MARGIN * tolerance or error == math.inf:
+            elif least <= MARGIN * self.tolerance or error == math.inf:
                 break
         best = replace(rows.restore(best), _history=stalled._history, _path=stalled._path)
-        if least <= MARGIN * tolerance:
+        if least <= MARGIN * self.tolerance:
             return check(program, replace(best, status=statuses.OPTIMAL, message=""), self.settings)
         best.status = statuses.OPTIMAL_INACCURATE if least <= INACCURATE else statuses.SOLVER_ERROR
         best.message = f"stalled with a relative error of {least:.1e}, as when no point is strictly feasible"
@@ -177,7 +181,11 @@ def _error(program: ConeProgram, point: Solution) -> float:
     x, z, units = point.x, point.z, Units(program)
     errors, A = Errors(units), program.A
     gap = abs((program.b - A @ x) @ z) + abs(x @ (program.P @ x + program.q + A.T @ z))
-    rounding = np.finfo(float).eps / 2 * (abs(z) @ (abs(A) @ abs(x)))
-    size = units.cost + abs(point.objective - program.r)
-    error = max((gap + rounding) / size, errors.feasibility(point), errors.dual_feasibility(point))
+    rounding = UNIT_ROUNDOFF * (abs(z) @ (abs(A) @ abs(x)))
+    error = max(
+        (gap + rounding) / (units.cost + abs(point.objective - program.r)),
+        errors.feasibility(point),
+        errors.dual_feasibility(point),
+        UNIT_ROUNDOFF * errors.magnitude(x, z),
+    )
     return math.inf if math.isnan(error) else error

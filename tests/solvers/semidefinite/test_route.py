@@ -105,6 +105,36 @@ def test_units_do_not_change_the_answer(form, what, factor):
     assert solution.objective == pytest.approx(value, rel=1e-6, abs=0)
 
 
+def test_huge_limits_that_never_bind():
+    side, size = 14, 105
+    C, rows = symmetric(np.random.default_rng(5), side), diagonal_rows(side)
+    plain = with_matrix_variable(C, rows, np.ones(side), zero=side)
+    expected = solve(plain)
+    bounded = with_matrix_variable(C, rows, np.ones(side), zero=side, lower=-1e12, upper=1e10)
+    assert solve(bounded).iterations == expected.iterations
+    A, b = np.vstack([plain.A.toarray(), np.eye(size)]), np.append(plain.b, packed(1e12 * np.eye(side)))
+    below = ConeProgram(q=plain.q, A=A, b=b, cones=Cones(zero=side, psd=[side, side]))
+    for program in (bounded, below):
+        assert solve(program).objective == pytest.approx(expected.objective, rel=1e-7)
+
+
+def test_a_huge_limit_that_binds():
+    side = 14
+    C, trace = symmetric(np.random.default_rng(6), side), packed(np.eye(side))
+    solution = solve(with_matrix_variable(C, np.array([-trace, trace]), [-1, 1e7], nonneg=2))
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(1e7 * np.linalg.eigvalsh(C)[0], rel=1e-6)
+
+
+@pytest.mark.parametrize("side", [3, 5, 22])
+def test_a_duality_gap_is_not_called_optimal_at_the_wrong_value(side):
+    # X₁₁ = 0 forces X₁₂ = 0 and so X₀₀ = 1, but huge points that are almost feasible reach X₀₀ = 0.
+    first, second, tie = np.zeros((3, side, side))
+    first[0, 0] = second[1, 1] = tie[0, 0] = tie[1, 2] = tie[2, 1] = 1
+    solution = solve(with_matrix_variable(first, packed(np.array([second, tie])), [0, 1], zero=2))
+    assert solution.status != "optimal" or solution.objective == pytest.approx(1, abs=1e-4)
+
+
 def test_limits_hold_across_the_reformulations():
     program = with_matrix_variable(symmetric(np.random.default_rng(3), 15), diagonal_rows(15), np.ones(15), zero=15)
     solution = solve(program, max_iters=3)
