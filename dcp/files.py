@@ -58,21 +58,29 @@ def _sum(weights: Sequence[float], variables: Sequence[Expression]) -> Expressio
 
 def _columns(model: Model) -> tuple[list[Variable], list[Constraint]]:
     """A variable cannot be declared with bounds that no value meets, so those become constraints."""
-    program, variables, crossed = model.program, [], []
-    bounds = program.lower.tolist(), program.upper.tolist(), program.integer.tolist()
-    for name, lower, upper, integer in zip(model.column_names or (), *bounds, strict=True):
-        attributes: dict[str, Any] = {"integer": True} if integer else {}
-        possible = lower <= upper and lower < np.inf and upper > -np.inf
-        if integer and (lower, upper) == (0, 1):
-            attributes = {"boolean": True}
-        elif (lower, upper) == (0, np.inf):
-            attributes["nonneg"] = True
-        elif possible and (lower, upper) != (-np.inf, np.inf):
-            attributes["bounds"] = (lower, upper)
-        variables.append(x := Variable(name=name, **attributes))
-        if not possible:
-            crossed += [(x >= lower).set_label(f"{name}.lower"), (x <= upper).set_label(f"{name}.upper")]
+    program = model.program
+    impossible = (program.lower > program.upper) | (program.lower == np.inf) | (program.upper == -np.inf)
+    lower, upper = np.where(impossible, -np.inf, program.lower), np.where(impossible, np.inf, program.upper)
+    kinds = list(zip(lower.tolist(), upper.tolist(), program.integer.tolist(), strict=True))
+    # Checking attributes takes most of a declaration's time, and most columns share theirs.
+    checked = {kind: Variable(**_attributes(*kind)) for kind in set(kinds)}
+    variables = [Variable((), name) for name in model.column_names or ()]
+    for variable, kind in zip(variables, kinds, strict=True):
+        like = checked[kind]
+        variable._attributes, variable._traits = like._attributes, like._traits
+    crossed = []
+    for j in np.flatnonzero(impossible):
+        x = variables[j]
+        crossed += [(x >= program.lower[j]).set_label(f"{x}.lower"), (x <= program.upper[j]).set_label(f"{x}.upper")]
     return variables, crossed
+
+
+def _attributes(lower: float, upper: float, integer: bool) -> dict[str, Any]:
+    if integer and (lower, upper) == (0, 1):
+        return {"boolean": True}
+    if (lower, upper) == (0, np.inf):
+        return {"nonneg": True, "integer": integer}
+    return {"bounds": None if (lower, upper) == (-np.inf, np.inf) else (lower, upper), "integer": integer}
 
 
 def _row_constraints(rows: Rows, variables: list[Variable]) -> Iterator[Constraint]:

@@ -74,7 +74,7 @@ def save(problem: Problem, path: Path) -> None:
     writer.writerows([("kind", "name", "value"), ("status", problem.status, ""), ("objective", "", problem.value)])
     for kind, named in (("variable", values), ("dual", duals)):
         cells = (cell for name, value in named.items() for cell in _cells(name, _plain(value)))
-        writer.writerows((kind, f"'{name}" if _NOT_TEXT.match(name) else name, value) for name, value in cells)
+        writer.writerows((kind, f"'{name}" if _NOT_TEXT.match(name[:80]) else name, value) for name, value in cells)
     text = table.getvalue().removesuffix("\n")
     storage.save(path, [text if text.isascii() else f"\ufeff{text}"])  # without the mark, Excel assumes a code page
 

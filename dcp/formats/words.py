@@ -45,6 +45,8 @@ class Words:
     """
 
     def __init__(self, data: bytes, kinds: bytes) -> None:
+        if len(data) >= 2**31 - 1:  # the scanner's offsets are 32-bit
+            raise FormatError("the text is larger than the limit of 2 GiB once decoded")
         self._data = data if data.endswith(b"\n") else data + b"\n"
         self.code, self._numbers, indents, self.first, self._starts, self._lengths, self.value = scan(self._data, kinds)
         self.indented = indents != 0
