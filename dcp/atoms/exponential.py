@@ -244,3 +244,30 @@ class LogSumExp(Reduction):
     def graph(self, x: Expression) -> Graph:
         t = Variable(self.shape)
         return t, [Sum(Exp(x - self._spread(t)), self.axis) <= 1]
+
+
+class ExpPerspective(Elementwise):
+    """y·exp(x/y) for y > 0, and its limit at y = 0."""
+
+    convexity = CONVEX
+    monotonicity = (INCREASING, NONMONOTONE)
+    range_sign = NONNEG
+    nonneg_args = (1,)
+    is_smooth = True
+
+    def __init__(self, x: Any, y: Any) -> None:
+        super().__init__(x, y)
+
+    def evaluate(self, x: Array, y: Array) -> Array:
+        return np.where(y <= 0, np.where((y == 0) & (x <= 0), 0.0, np.inf), y * np.exp(x / y))
+
+    def derivative(self, x: Array, y: Array) -> Any:
+        return np.exp(x / y), np.exp(x / y) * (1 - x / y)
+
+    def second_derivative(self, x: Array, y: Array) -> Any:
+        ratio, bend = x / y, np.exp(x / y) / y
+        return (bend, -ratio * bend), (-ratio * bend, ratio**2 * bend)
+
+    def graph(self, x: Expression, y: Expression) -> Graph:
+        t = Variable(self.shape)
+        return t, [ExpCone(x, y, t)]

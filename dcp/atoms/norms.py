@@ -177,7 +177,7 @@ def pnorm(
 
 
 def norm(x: Any, p: Any = 2, axis: Axis = None, keepdims: bool = False) -> Expression:
-    """The p-norm of a vector, or along an axis. A whole matrix has the induced norms 1, 2 and "inf", "fro" and "nuc"."""
+    """The p-norm of a vector, or along an axis. For a whole matrix, p is 1, 2 or "inf" (induced), "fro" or "nuc"."""
     x, order = as_expression(x), _order(p)
     if axis is not None or x.ndim != 2 or order == "fro" or (order in (2, "nuc") and x.is_vector()):
         return pnorm(x, 2 if order == "nuc" and x.ndim == 2 and axis is None else order, axis, keepdims)

@@ -1,6 +1,6 @@
 """The one place where the operators and array methods of Expression meet the atoms behind them."""
 
-from dcp.atoms import exponential, norms, numpy_dispatch, parts, piecewise, powers, products, sums
+from dcp.atoms import exponential, geometric, logic, norms, numpy_dispatch, parts, piecewise, powers, products, sums
 from dcp.expressions import arithmetic, cones, constraints, linear
 from dcp.expressions.expression import bound
 
@@ -27,6 +27,11 @@ vars(bound).update(
     power=powers.power,
     geo_mean=powers.GeoMean,
     log_sum_exp=exponential.LogSumExp,
+    prod=geometric.Prod,
+    logical_and=logic.And,
+    logical_or=logic.Or,
+    logical_xor=logic.Xor,
+    logical_not=logic.Not,
     conj=parts.conj,
     real=parts.real,
     imag=parts.imag,

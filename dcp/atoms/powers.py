@@ -38,6 +38,7 @@ from dcp.expressions.traits import (
     ZERO,
     direction,
 )
+from dcp.expressions.tree import Tree
 
 
 class Power(Unary):
@@ -61,6 +62,16 @@ class Power(Unary):
     @property
     def nonneg_args(self) -> Sequence[int]:
         return () if self._is_even or self.p == 1 else (0,)
+
+    @property
+    def hides_domain(self) -> bool:
+        """Whether it restricts its argument in a way that the user may not have meant."""
+        return bool(self.nonneg_args) and not self.args[0].is_nonneg() and not self.is_constant()
+
+    def domain_warning(self) -> str:
+        x = self.args[0]
+        advice = f" For a function on both sides of 0, use abs({x}) or pos({x}) as the base" if self.p > 1 else ""
+        return f"{self} restricts the model to {x} >= 0.{advice}"
 
     @property
     def convexity(self) -> int:
@@ -104,11 +115,9 @@ class Power(Unary):
             return t, mean_above(t, x, 1, 1 / (1 - p))
         if p < 1:
             return t, mean_above(x, 1, t, p)
-        hidden = [] if self._is_even or x.is_nonneg() else [x >= 0]
-        if hidden:
-            warn(
-                f"{self} adds the constraint {x} >= 0, outside which it is not convex. Write abs({x}) or pos({x}) to lift it"
-            )
+        hidden = [x >= 0] if self.hides_domain else []
+        if hidden and p % 2 == 1:
+            warn(self.domain_warning())  # the function goes on below 0, so the optimum can change too
         return t, mean_above(t, 1, x, 1 / p) + hidden
 
     def objective_graph(self, x: Expression) -> Graph | None:
@@ -226,6 +235,14 @@ def power(x: Any, p: Any, max_denom: int = 1024, approx: bool = True) -> Express
     if exponent > 1 and exponent % 2 == 1 and base.sign == "NONPOSITIVE":
         return NonposOddPower(base, exponent)
     return Power(base, exponent)
+
+
+def warn_of_hidden_domains(model: Tree) -> None:
+    """For an infeasible model: name the powers whose domains may be the cause."""
+    for atom in model._with_role("atom"):
+        if type(atom) is Power and atom.hides_domain and (atom.p < 0 or atom.p % 2 != 1):
+            warn(f"the model is infeasible, perhaps because {atom.domain_warning()}")
+            return
 
 
 def _exponential(base: Expression, exponent: Expression) -> Expression:

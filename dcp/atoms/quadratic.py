@@ -16,7 +16,7 @@ from dcp.atoms.rearranging import real_embedding
 from dcp.atoms.wraps import PsdWrap
 from dcp.expressions import traits
 from dcp.expressions.arithmetic import MatMul, Multiply
-from dcp.expressions.arrays import Array, Axis, Shape, dense
+from dcp.expressions.arrays import Array, Axis, Shape, dense, sparse_matrix
 from dcp.expressions.atom import Atom, Elementwise, Graph, Parts
 from dcp.expressions.classes import Degree
 from dcp.expressions.constant import Constant, as_expression
@@ -102,7 +102,7 @@ class SumSquares(Reduction):
 
 
 class QuadOverLin(Reduction):
-    """Σ|xᵢ|²/y for a scalar y > 0."""
+    """Σ|xᵢ|²/y for y > 0. The divisor is a scalar, or has the shape of the result."""
 
     convexity = log_log_convexity = CONVEX
     monotonicity = (BY_SIGN, DECREASING)
@@ -115,46 +115,54 @@ class QuadOverLin(Reduction):
     def __init__(self, x: Any, y: Any, axis: Axis = None, keepdims: bool = False) -> None:
         self.axis, self.keepdims = axis, keepdims
         Atom.__init__(self, x, y)
-        if self.args[1].size != 1 or self.args[1].is_complex():
-            raise ValueError(f"the divisor of quad_over_lin must be a real scalar, but it is {self.args[1]}")
+        y = self.args[1]
+        if (y.size != 1 and y.shape != self.shape) or y.is_complex():
+            raise ValueError(f"the divisor {y} must be real, and a scalar or of the result's shape {self.shape}")
 
     @property
     def degree(self) -> Degree:
         return Degree.QUADRATIC if self.args[1].is_constant() else Degree.OTHER
 
     def reduce(self, rows: Array, *others: Any) -> Array:
-        squares, y = np.vecdot(rows, rows).real, others[0].item()
-        return squares / y if not y <= 0 else np.where((squares == 0) & (y == 0), 0.0, np.inf)
+        squares, y = np.vecdot(rows, rows).real, np.ravel(others[0])
+        return np.where(y <= 0, np.where((squares == 0) & (y == 0), 0.0, np.inf), squares / y)
 
     def gradient(self, rows: Array, *others: Any) -> Array:
-        return 2 * rows / others[0].item()
+        return 2 * rows / others[0].reshape(-1, 1)
 
     def bend(self, rows: Array, *others: Any) -> tuple[Any, Any]:
-        return 2 / others[0].item(), None
+        return 2 / others[0].reshape(-1, 1), None
+
+    def _by_divisor(self, slopes: Array) -> Any:
+        """A matrix that has each result's slope in the column of its divisor."""
+        results, count = np.arange(self.size), self.args[1].size
+        return sparse_matrix(results, results % max(count, 1), slopes, (self.size, count))
 
     def jacobian(self, k: int, *values: Any) -> Any:
-        y = values[1].item()
-        if y <= 0:
+        y = np.ravel(values[1])
+        if (y <= 0).any():
             return None
-        return super().jacobian(k, *values) if k == 0 else -self.evaluate(*values).reshape(-1, 1) / y
+        return self._by_divisor(-self.evaluate(*values).ravel() / y) if k else super().jacobian(k, *values)
 
     def hessian(self, weights: Array, j: int, k: int, *values: Any) -> Any:
         if j == k == 0:
             return super().hessian(weights, j, k, *values)
-        mixed = -(weights @ self.jacobian(min(j, k), *values)) / values[1].item()
-        return (1 + (j == k)) * mixed.reshape(self.args[j].size, self.args[k].size)
+        mixed = self.jacobian(min(j, k), *values).T @ self._by_divisor(-(1 + (j == k)) * weights / np.ravel(values[1]))
+        return mixed.T if j else mixed
+
+    def _divisor(self, y: Expression) -> Expression:
+        return reshaped(y) if y.size == 1 else y
 
     def graph(self, x: Expression, y: Expression) -> Graph:
         t = Variable(self.shape)
-        return t, [square_below(self._grouped(x), t, reshaped(y))]
+        return t, [square_below(self._grouped(x), t, self._divisor(y))]
 
     def objective_graph(self, x: Expression, y: Expression) -> Graph | None:
-        if y.is_constant() and y.is_nonneg() and not y.is_zero():
-            return SumSquares(x, self.axis, self.keepdims) / reshaped(y), []
-        return None
+        is_positive = np.all(dense(evaluate(y)) > 0) if is_numeric(y) else y.is_constant() and y.is_nonneg()
+        return (SumSquares(x, self.axis, self.keepdims) / self._divisor(y), []) if is_positive else None
 
     def log_graph(self, u: Expression, v: Expression) -> Graph:
-        return LogSumExp(2 * u, self.axis, self.keepdims) - reshaped(v), []
+        return LogSumExp(2 * u, self.axis, self.keepdims) - self._divisor(v), []
 
     def split(self, *parts: Parts) -> Parts | Expression:
         return self.copy([parts[0][0], parts[1][0]]) + self.copy([parts[0][1], parts[1][0]])

@@ -1,0 +1,212 @@
+"""The atoms of quasiconvex programs, which have convex level sets in place of a cone form."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from dcp.atoms.bases import Unary, square_side
+from dcp.atoms.matrix import Spectral, hermitian_part, symmetry, times_identity
+from dcp.atoms.quadratic import SumSquares
+from dcp.atoms.rearranging import real_embedding
+from dcp.expressions.arithmetic import Multiply
+from dcp.expressions.arrays import Array, Shape
+from dcp.expressions.atom import Atom, Parts
+from dcp.expressions.cones import PSD
+from dcp.expressions.constraints import Constraint
+from dcp.expressions.expression import Expression
+from dcp.expressions.leaves import Variable
+from dcp.expressions.linear import Sum
+from dcp.expressions.traits import AFFINE, CONVEX, INCREASING, NO_VARIABLES, NONNEG, ZERO
+
+# A step function forgives a solver this much; an open level set is closed by twice as much.
+STEP_TOLERANCE = 1e-6
+
+
+class Step(Unary):
+    monotonicity = (INCREASING,)
+    quasi_convexity = AFFINE
+    is_integer_valued = True
+
+    @property
+    def range_sign(self) -> int:
+        return self.args[0]._traits & ZERO
+
+    def derivative(self, x: Array) -> Any:
+        return 0.0
+
+    def _snapped(self, x: Array) -> Array:
+        return np.where(np.abs(x - np.rint(x)) <= STEP_TOLERANCE, np.rint(x), x) + 0.0
+
+
+class Ceil(Step):
+    """The least whole number that is not below x. Within 1e-6 of a whole number, x counts as that number."""
+
+    def evaluate(self, x: Array) -> Array:
+        return np.ceil(self._snapped(x))
+
+    def level_set(self, level: Any, below: bool) -> list[Constraint] | None:
+        x = self.args[0]
+        return [x <= np.floor(level) if below else x >= np.ceil(level) - 1 + 2 * STEP_TOLERANCE]
+
+
+class Floor(Step):
+    """The greatest whole number that is not above x. Within 1e-6 of a whole number, x counts as that number."""
+
+    def evaluate(self, x: Array) -> Array:
+        return np.floor(self._snapped(x))
+
+    def level_set(self, level: Any, below: bool) -> list[Constraint] | None:
+        x = self.args[0]
+        return [x <= np.floor(level) + 1 - 2 * STEP_TOLERANCE if below else x >= np.ceil(level)]
+
+
+class Sign(Step):
+    """1 where x > 0, and −1 elsewhere, at 0 too. Within 1e-6 of 0, a value of the variables counts as 0."""
+
+    range_sign = 0
+
+    def evaluate(self, x: Array) -> Array:
+        return np.where(x > (0 if self._traits & NO_VARIABLES else STEP_TOLERANCE), 1.0, -1.0)
+
+    def level_set(self, level: Any, below: bool) -> list[Constraint] | None:
+        if np.any(level < -1 if below else level > 1):
+            return None
+        x, binds = self.args[0], np.asarray(level < 1 if below else level > -1, float)
+        return [Multiply(binds, x) <= 0 if below else Multiply(binds, x - 2 * STEP_TOLERANCE) >= 0] * bool(binds.any())
+
+
+class Length(Atom):
+    """The position of the last entry of a vector that is further than 1e-6 from zero, counted from 1."""
+
+    range_sign = NONNEG
+    quasi_convexity = CONVEX
+    is_integer_valued = True
+
+    def __init__(self, x: Any) -> None:
+        super().__init__(x)
+
+    def infer_shape(self) -> Shape:
+        if not self.args[0].is_vector():
+            raise ValueError(f"length takes a vector, not shape {self.args[0].shape}")
+        return ()
+
+    def evaluate(self, x: Array) -> Any:
+        return np.float64(np.flatnonzero(np.abs(x) > STEP_TOLERANCE).max(initial=-1) + 1)
+
+    def jacobian(self, k: int, *values: Any) -> None:
+        return None
+
+    def level_set(self, level: Any, below: bool) -> list[Constraint] | None:
+        x, most = self.args[0], np.min(level)
+        if most < 0:
+            return None
+        return [] if most >= x.size else [x.flatten()[int(most) :] == 0]
+
+
+class DistRatio(Atom):
+    """‖x − a‖/‖x − b‖ for data a and b. The domain is the half-space where the ratio is at most 1."""
+
+    range_sign = NONNEG
+    quasi_convexity = CONVEX
+
+    def __init__(self, x: Any, a: Any, b: Any) -> None:
+        super().__init__(x, a, b)
+
+    def infer_shape(self) -> Shape:
+        x, a, b = self.args
+        if not (a.is_constant() and b.is_constant()):
+            raise ValueError("the two points of dist_ratio hold no variables")
+        if not (x - a).shape == (x - b).shape == x.shape:
+            raise ValueError(f"points of shapes {a.shape} and {b.shape} do not fit x of shape {x.shape}")
+        return ()
+
+    def evaluate(self, x: Array, a: Array, b: Array) -> Any:
+        return np.linalg.norm(x - a) / np.linalg.norm(x - b)
+
+    def jacobian(self, k: int, *values: Any) -> Any:
+        near, far = (np.ravel(values[0] - point) for point in values[1:])
+        if k or not (near.any() and far.any()):
+            return None
+        return self.evaluate(*values) * (near / (near @ near) - far / (far @ far))[None]
+
+    def restrictions(self) -> list[Constraint]:
+        x, a, b = self.args
+        return [Sum(Multiply(b - a, x - (a + b) / 2)) <= 0]
+
+    def level_set(self, level: Any, below: bool) -> list[Constraint] | None:
+        t, (x, a, b) = np.min(level), self.args
+        if not 0 <= t < 1:
+            return None if t < 0 else self.restrictions()
+        # ‖x − a‖² ≤ t²‖x − b‖², with the squares of x gathered on the left
+        return [(1 - t**2) * SumSquares(x - a) <= t**2 * Sum(Multiply(a - b, 2 * x - a - b))]
+
+
+class GenLambdaMax(Atom):
+    """The largest λ with Av = λBv, for a symmetric A and a positive definite B."""
+
+    quasi_convexity = CONVEX
+    takes_complex = True
+
+    def __init__(self, A: Any, B: Any) -> None:
+        super().__init__(A, B)
+
+    def infer_shape(self) -> Shape:
+        A, B = self.args
+        if square_side(A, self.symbol) != square_side(B, self.symbol):
+            raise ValueError(f"{self.symbol} takes matrices of one shape, not {A.shape} and {B.shape}")
+        return ()
+
+    def _largest(self, A: Array, B: Array) -> tuple[Any, Array | None]:
+        """The eigenvalue, and its vector scaled to vᴴBv = 1."""
+        try:
+            inverse = np.linalg.inv(np.linalg.cholesky(hermitian_part(B)))
+        except np.linalg.LinAlgError:
+            return np.float64(np.inf), None
+        eigenvalues, vectors = np.linalg.eigh(inverse @ hermitian_part(A) @ inverse.T.conj())
+        return eigenvalues[-1], inverse.T.conj() @ vectors[:, -1]
+
+    def evaluate(self, A: Array, B: Array) -> Any:
+        return self._largest(A, B)[0]
+
+    def jacobian(self, k: int, *values: Any) -> Any:
+        eigenvalue, vector = self._largest(*values)
+        return None if vector is None else np.outer(vector, vector).reshape(1, -1) * (-eigenvalue if k else 1)
+
+    def restrictions(self) -> list[Constraint]:
+        return [*symmetry(self.args[0]), *symmetry(self.args[1]), self.args[1] >> 0]
+
+    def level_set(self, level: Any, below: bool) -> list[Constraint] | None:
+        A, B = self.args
+        return [PSD(float(np.min(level)) * B - A), *self.restrictions()]
+
+    def split(self, *parts: Parts) -> Parts | Expression:
+        return self.copy([real_embedding(part) for part in parts])
+
+
+class ConditionNumber(Spectral):
+    """The largest eigenvalue of a positive definite matrix over its smallest."""
+
+    range_sign = NONNEG
+    quasi_convexity = CONVEX
+    _needs_positive = True
+    _doubled = 1
+
+    def __init__(self, A: Any) -> None:
+        super().__init__(A)
+        square_side(self.args[0], self.symbol)
+
+    def of_eigenvalues(self, eigenvalues: Array) -> Array:
+        return np.where(eigenvalues[0] > 0, eigenvalues[-1] / eigenvalues[0], np.inf)
+
+    def slopes(self, eigenvalues: Array) -> Array:
+        slopes = np.zeros_like(eigenvalues)
+        slopes[-1] += 1 / eigenvalues[0]
+        slopes[0] -= eigenvalues[-1] / eigenvalues[0] ** 2
+        return slopes
+
+    def level_set(self, level: Any, below: bool) -> list[Constraint] | None:
+        A, t = self.args[0], float(np.min(level))
+        least = times_identity(Variable(nonneg=True), A.shape[0])
+        return None if t < 1 else [PSD(A - least), PSD(t * least - A), *symmetry(A)]

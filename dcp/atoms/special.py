@@ -1,0 +1,94 @@
+"""Special functions. Their values are exact, but no exact cone form is known, so their graphs are close fits."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from dcp.atoms.bases import Unary
+from dcp.atoms.exponential import Entr, Log
+from dcp.atoms.piecewise import Pos
+from dcp.atoms.powers import InvPos
+from dcp.atoms.quadratic import SumSquares
+from dcp.expressions.arithmetic import Multiply
+from dcp.expressions.arrays import Array
+from dcp.expressions.atom import Graph
+from dcp.expressions.expression import Expression
+from dcp.expressions.linear import Sum, reshaped
+from dcp.expressions.traits import CONCAVE, CONVEX, INCREASING, NONPOS
+
+LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
+STIRLING_SHIFT = 7
+
+
+def _special() -> Any:
+    import scipy.special
+
+    return scipy.special
+
+
+class Loggamma(Unary):
+    """log Γ(x) for x > 0.
+
+    Its cone form is Stirling's series at x + 7, which lies above it by less than 1e-5.
+    """
+
+    convexity = CONVEX
+    nonneg_args = (0,)
+    is_smooth = True
+
+    def evaluate(self, x: Array) -> Array:
+        return np.where(x < 0, np.inf, _special().gammaln(x))
+
+    def derivative(self, x: Array) -> Array:
+        return _special().digamma(x)
+
+    def second_derivative(self, x: Array) -> Array:
+        return _special().polygamma(1, x)
+
+    def graph(self, x: Expression) -> Graph:
+        # Γ(x) = Γ(x + m) / (x(x + 1)…(x + m − 1)), and the series at y is off by less than 1/(360y³).
+        y = x + STIRLING_SHIFT
+        stirling = -Entr(y) - Log(y) / 2 - y + InvPos(y) / 12 + LOG_ROOT_TWO_PI
+        return stirling - Sum(Log(reshaped(x, *x.shape, 1) + np.arange(STIRLING_SHIFT)), -1), []
+
+
+class LogNormcdf(Unary):
+    """log Φ(x), with Φ the distribution function of the standard normal.
+
+    Its cone form is a quadratic spline, off by less than 2e-4 for x ≥ −12 and by less than 0.1% below that.
+    """
+
+    convexity = CONCAVE
+    monotonicity = (INCREASING,)
+    range_sign = NONPOS
+    is_smooth = True
+
+    def evaluate(self, x: Array) -> Array:
+        return _special().log_ndtr(x)
+
+    def derivative(self, x: Array) -> Array:
+        return np.sqrt(2 / np.pi) / _special().erfcx(-x / np.sqrt(2))
+
+    def second_derivative(self, x: Array) -> Array:
+        slope = self.derivative(x)
+        return -slope * (x + slope)
+
+    def graph(self, x: Expression) -> Graph:
+        knots, weights = _normal_spline()
+        return -SumSquares(Multiply(np.sqrt(weights), Pos(knots - reshaped(x, *x.shape, 1))), -1), []
+
+
+@functools.cache
+def _normal_spline() -> tuple[Array, Array]:
+    """Knots b and weights c ≥ 0 with −log Φ(x) ≈ Σ c·pos(b − x)², by least squares."""
+    knots = np.concatenate(
+        [[-20, -13, -9.5, -7.2, -5.6, -4.5, -3.6, -2.9, -2.3, -1.8], np.arange(-1.4, 3.1, 0.4), [3.7]]
+    )
+    points = np.concatenate([np.linspace(-12, 4, 500), -np.geomspace(12, 1000, 30)])
+    exact, emphasis = -_special().log_ndtr(points), np.where(points < -12, points**-2.0, 1.0)
+    basis = np.maximum(knots - points[:, None], 0) ** 2
+    weights = np.linalg.lstsq(basis * emphasis[:, None], exact * emphasis)[0]
+    return knots[weights > 0], weights[weights > 0]
