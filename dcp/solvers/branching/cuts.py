@@ -9,55 +9,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from dcp.solvers.branching.model import Model
+from dcp.solvers.branching.implications import Implications
 from dcp.solvers.branching.relaxation import LinearRelaxation
 from dcp.solvers.branching.separator import Separator
-from dcp.solvers.csc import Array
 from dcp.solvers.simplex import Outcome, Side
 
-TABLEAU_ROWS = 200
+TABLEAU_ROWS = 100
 MOST_PARALLEL = 0.9
-
-
-class Implications:
-    """What probing found, as  x[target] ≥ or ≤ slope · x[binary] + intercept."""
-
-    def __init__(self, model: Model, found: tuple[Array, Array, Array]) -> None:
-        implied, links, starts = found
-        literals = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-        always = np.column_stack([model.lower, model.upper]).ravel()[links]
-        useful = np.isfinite(always) & np.where(links % 2, implied < always, implied > always)
-        useful &= np.abs(always - implied) < 1e7
-        implied, always, is_one = implied[useful], always[useful], literals[useful] % 2 == 1
-        self.links, self.binary = links[useful], literals[useful] // 2  # a link is 2·target, plus 1 for ≤
-        self.slope, self.intercept = (
-            np.where(is_one, implied - always, always - implied),
-            np.where(is_one, always, implied),
-        )
-        self._of_continuous = np.flatnonzero(~model.integer[self.links // 2])
-
-    def slacks(self, x: Array) -> Array:
-        return (2 * (self.links % 2) - 1) * (self.slope * x[self.binary] + self.intercept - x[self.links // 2])
-
-    def tightest(self, slacks: Array, variables: int) -> tuple[Array, Array]:
-        """The `partner` and `links` of a separator: the nearest such bound on each side of each continuous variable."""
-        chosen = self._of_continuous
-        nearness = slacks[chosen] - 1e-9 * np.abs(self.slope[chosen])
-        chosen = chosen[np.argsort(nearness, kind="stable")]
-        links, first = np.unique(self.links[chosen], return_index=True)
-        partner, lines, chosen = np.full(2 * variables, -1, np.int32), np.zeros((2, 2 * variables)), chosen[first]
-        partner[links], lines[:, links] = self.binary[chosen], (self.slope[chosen], self.intercept[chosen])
-        return partner, lines
-
-    def broken(self, slacks: Array, n: int) -> Any:
-        """Those that the point breaks most, as cuts."""
-        chosen = np.flatnonzero(slacks < -1e-4 * np.hypot(1, self.slope))
-        chosen = chosen[np.argsort(slacks[chosen] / np.hypot(1, self.slope[chosen]))[:500]]
-        signs, count = 2.0 * (self.links[chosen] % 2) - 1, len(chosen)
-        data = np.column_stack([signs, -signs * self.slope[chosen], signs * self.intercept[chosen]])
-        indices = np.column_stack([self.links[chosen] // 2, self.binary[chosen], np.full(count, n)])
-        starts = np.arange(0, 3 * count + 1, 3, dtype=np.int32)
-        return csr_array((data.ravel(), indices.ravel().astype(np.int32), starts), shape=(count, n + 1))
 
 
 def strengthened(
@@ -79,7 +37,7 @@ def strengthened(
         if outcome is not Outcome.OPTIMAL:
             break
         gain, relaxation = tighter.bound - relaxation.bound, tighter
-        is_progress = gain > 0.003 * (tighter.bound - first_bound) + 1e-9 * abs(tighter.bound)
+        is_progress = gain > 0.007 * (tighter.bound - first_bound) + 1e-9 * abs(tighter.bound)
         stalls = 0 if is_progress else stalls + 1
         if stalls == 3:
             break
@@ -99,8 +57,7 @@ def _separate(relaxation: LinearRelaxation, implications: Implications, own_rows
     fraction = np.where(integer & (lp.side == Side.BASIC), np.abs(point[0] - np.rint(point[0])), 0.0)
     if not (fraction[: lp.n] > 1e-5).any():
         return csr_array((0, lp.n + 1))
-    slacks = implications.slacks(point[0])
-    partner, links = implications.tightest(slacks, len(integer))
+    partner, links = implications.tightest(point[0])
     separator = Separator(model.rows, point, integer.astype(np.int32), partner, links, 2 * own_rows + TABLEAU_ROWS)
     promise = fraction * (1 - fraction) / lp.weights
     for j in np.argsort(-promise, kind="stable")[:TABLEAU_ROWS]:
@@ -109,7 +66,8 @@ def _separate(relaxation: LinearRelaxation, implications: Implications, own_rows
             separator.from_tableau(np.append(variables, np.int32(j)), np.append(entries, 1.0))
     separator.from_paths(own_rows)
     found = separator.export()
-    return vstack([csr_array(found, shape=(len(found[2]) - 1, lp.n + 1)), implications.broken(slacks, lp.n)], "csr")
+    rounded = csr_array(found, shape=(len(found[2]) - 1, lp.n + 1))
+    return vstack([implications.clique_cuts(point[0]), implications.bound_cuts(point[0]), rounded], "csr")
 
 
 def _select(cuts: Any, relaxation: LinearRelaxation) -> Any:

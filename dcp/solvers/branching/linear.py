@@ -6,6 +6,7 @@ import math
 from time import perf_counter
 
 from dcp.solvers.branching import cuts
+from dcp.solvers.branching.implications import Implications
 from dcp.solvers.branching.incumbent import Incumbent
 from dcp.solvers.branching.model import Model
 from dcp.solvers.branching.presolve import Infeasible, presolve, probed
@@ -51,7 +52,7 @@ def _prepare(model: Model, incumbent: Incumbent, progress: Progress, rounds: int
     if progress.limit_reached() is None and relaxation.solve() is Outcome.OPTIMAL:
         # Cuts may take a third of the time that is left.
         before, deadline = relaxation.bound, perf_counter() + (progress.deadline - perf_counter()) / 3
-        known = cuts.Implications(model, implications)
+        known = Implications(model, implications)
         relaxation = cuts.strengthened(relaxation, known, rounds, incumbent.good_enough, deadline)
         count = len(relaxation.model.row_lower) - len(model.row_lower)
         progress.note(f"root: the relaxation's optimum is {before:.8g}; {count} cuts are kept")

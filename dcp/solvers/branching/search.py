@@ -119,9 +119,7 @@ class Search:
         self.nodes += 1
         self._progress.nodes += 1
         if branch is not None and branch.fraction and outcome in (Outcome.OPTIMAL, Outcome.CUT_OFF):
-            self._selector.observe(
-                branch.column, int(node.upwards), abs(node.upwards - branch.fraction), node.parent_optimum
-            )
+            self._selector.observe(branch, node.upwards, node.parent_optimum)
         if outcome is Outcome.UNBOUNDED and branch is None:
             raise Unbounded
         if outcome is Outcome.OPTIMAL and not is_child:
@@ -140,7 +138,7 @@ class Search:
                 workspace.domain.fix_by_reduced_costs(
                     relaxation.x, relaxation.reduced_costs, workspace.cutoff - optimum
                 )
-            branch = self._selector.choose(columns, values, optimum, self._trial_iterations(), self._may_try())
+            branch = self._selector.choose(columns, values, optimum, self.nodes, 10_000 if self._explore else 500)
             down, up = branch.bounds
             if max(down, up) < workspace.cutoff:
                 return self._add_children(branch, bound, optimum)
@@ -185,13 +183,6 @@ class Search:
             )
         return True
 
-    def _trial_iterations(self) -> int:
-        return min(max(2 * (self._relaxation.effort - self._selector.effort) // self.nodes, 20), 100)
-
-    def _may_try(self) -> bool:
-        allowance = 500 if self._explore is None else 10_000
-        return self._selector.effort < 0.4 * self._relaxation.effort + allowance
-
     def _look_for_points(self) -> Outcome:
         """Run the heuristics whose share of the effort allows it, and come back to the node."""
         workspace, relaxation, best = self.workspace, self._relaxation, self._incumbent.objective
@@ -200,7 +191,7 @@ class Search:
             self._base_cutoff = math.inf
         columns, values = workspace.fractional()
         share = relaxation.effort * (0.2 if best == math.inf else 0.03 * (1 + 5 * self._successes / (1 + self._dives)))
-        is_exploring = self._explore is not None and self._exploring_effort + 2000 < self._exploring_share()
+        is_exploring = self._explore is not None and self._exploring_effort + 500 < self._exploring_share()
         if not len(columns) or (self._dive_effort > share and not is_exploring):
             return Outcome.OPTIMAL
         if relaxation.reduced_costs is not None:

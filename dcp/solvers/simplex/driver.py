@@ -10,6 +10,7 @@ from dcp.error import SolverError
 from dcp.solvers import solution as statuses
 from dcp.solvers.check import check
 from dcp.solvers.csc import Array
+from dcp.solvers.presolve import presolve
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.settings import Settings
 from dcp.solvers.simplex.journal import Journal
@@ -24,7 +25,8 @@ def solve(program: ConeProgram, settings: Settings) -> Solution:
     """Solve a linear program by the simplex method."""
     require_linear(program, "the simplex method")
     journal = Journal(program, settings, "simplex")
-    return journal.close(_contradiction(program) or _solve_from(None, program, settings, journal))
+    solution = _contradiction(program) or _solve_presolved(program, settings, journal)
+    return journal.close(solution or _solve_from(None, program, settings, journal))
 
 
 def crossover(program: ConeProgram, solution: Solution, settings: Settings) -> Solution:
@@ -64,12 +66,40 @@ def _contradiction(program: ConeProgram) -> Solution | None:
     return Solution(status=statuses.INFEASIBLE, objective=math.inf, z=z, z_lower=multipliers, z_upper=multipliers + 0)
 
 
-def _solve_from(start: Solution | None, program: ConeProgram, settings: Settings, journal: Journal) -> Solution:
-    """Solve to the tolerance asked for, and then once more with a finer one if that is to be had."""
+def _solve_presolved(program: ConeProgram, settings: Settings, journal: Journal) -> Solution | None:
+    """Presolve gives back a vertex but no basis, so crossover finds that. None if presolve is of no use."""
+    reduction = presolve(program) if settings.presolve else None
+    if reduction is None or sum(reduction.program._A.shape) > 0.95 * sum(program._A.shape):
+        return None
+    if settings.verbose:
+        print(f"presolve: {reduction}")
+    lp = _followed(reduction.program, settings, journal)
+    _solve_without_far_bounds(lp, journal)
+    outcome = lp.solve(max_iters=journal.iterations_left())
+    if outcome is Outcome.STOPPED:
+        return reduction.restore(_best_so_far(lp, reduction.program, journal.limit_reached()))
+    if outcome is Outcome.INFEASIBLE and not lp.ray.any():
+        return None
+    solution = reduction.restore(_solution(lp, outcome, reduction.program))
+    if outcome is Outcome.OPTIMAL:
+        solution = _solve_from(solution, program, settings, journal)
+    else:
+        solution.x = None if solution.x is None else np.clip(solution.x, program.lower, program.upper)
+        solution = check(program, solution, settings)
+    return solution if solution.status in (*CONCLUSIVE, statuses.USER_LIMIT) else None
+
+
+def _followed(program: ConeProgram, settings: Settings, journal: Journal) -> WarmLP:
     lp = WarmLP.of(program)
     lp.tableau.primal_tolerance = lp.tableau.dual_tolerance = settings.tol_feas
     lp.refinements = 1
     journal.follow(lp, program.r)
+    return lp
+
+
+def _solve_from(start: Solution | None, program: ConeProgram, settings: Settings, journal: Journal) -> Solution:
+    """Solve to the tolerance asked for, and then once more with a finer one if that is to be had."""
+    lp = _followed(program, settings, journal)
     if start is None:
         _solve_without_far_bounds(lp, journal)
     elif _push_to_vertex(lp, program, start) is Outcome.STOPPED:
@@ -83,10 +113,13 @@ def _solve_from(start: Solution | None, program: ConeProgram, settings: Settings
     _sharpen(lp)
     if first.status not in CONCLUSIVE:
         lp.tableau.discard_factors()
+    iterations = lp.iterations
     outcome = lp.solve(max_iters=journal.iterations_left(1000 + len(lp.side)))
+    if outcome is Outcome.STOPPED or (first.status == statuses.OPTIMAL and lp.iterations == iterations):
+        return first
     second = check(program, _solution(lp, outcome, program), settings)
-    if first.status == statuses.SOLVER_ERROR:
-        return second if outcome is not Outcome.STOPPED else first
+    if first.status == statuses.SOLVER_ERROR or (first.status not in CONCLUSIVE and second.status in CONCLUSIVE):
+        return second
     # A conflict below the tolerance asked for does not overturn a solution.
     return second if second.status in (statuses.OPTIMAL, statuses.UNBOUNDED) else first
 

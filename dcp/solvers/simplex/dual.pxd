@@ -29,4 +29,5 @@ cdef class DualSimplex:
     cdef int choose_column(self, double excess, double least_pivot) noexcept nogil
     cdef void flip(self) noexcept nogil
     cdef void update_weights(self, int position, int entering) noexcept nogil
-    cdef bint proves_infeasible(self, double sign) noexcept nogil
+    cdef void refine_inverse_row(self, int position) noexcept nogil
+    cdef bint proves_infeasible(self, int position, double sign) noexcept nogil

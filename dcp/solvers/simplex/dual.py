@@ -161,7 +161,7 @@ class DualSimplex:
         self.lp.compute_row(False)
         entering = self.choose_column(excess, 1e-9)
         if entering < 0 or fabs(self.lp.row.value[entering]) < 1e-5:
-            if self.proves_infeasible(1.0 if excess > 0 else -1.0):
+            if self.proves_infeasible(position, 1.0 if excess > 0 else -1.0):
                 return INFEASIBLE
             if self.rejections < 5:  # another row may have a better pivot
                 self.rejections += 1
@@ -292,11 +292,24 @@ class DualSimplex:
             weight[j] = max(1e-4, weight[j] + ratio * (ratio * pivot_weight - 2.0 * products[i]))
         weight[entering] = max(1e-4, pivot_weight * inverse * inverse)
 
-    def proves_infeasible(self, sign: cython.double) -> cython.bint:
+    def refine_inverse_row(self, position: cython.int) -> cython.void:
+        self.lp.spare.clear()
+        for i in range(self.lp.m):
+            residual = (1.0 if i == position else 0.0) - self.lp.columns.dot(
+                self.lp.basic[i], self.lp.inverse_row.value
+            )
+            if fabs(residual) > 1e-14:
+                self.lp.spare.add(i, residual)
+        self.lp.factor.solve_transposed(self.lp.spare, False)
+        for k in range(self.lp.spare.count):
+            self.lp.inverse_row.add(self.lp.spare.index[k], self.lp.spare.value[self.lp.spare.index[k]])
+
+    def proves_infeasible(self, position: cython.int, sign: cython.double) -> cython.bint:
         """Whether α = sign · inverse_rowᵀ[A −I] has αᵀx < 0 within all the bounds. It is kept as the ray.
 
         The proof is made from the matrix itself, so it does not rest on the accuracy of the factors.
         """
+        self.refine_inverse_row(position)
         multipliers, largest = self.lp.inverse_row.value, 0.0
         for k in range(self.lp.inverse_row.count):
             largest = max(largest, fabs(multipliers[self.lp.inverse_row.index[k]]))

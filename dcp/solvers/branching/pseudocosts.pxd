@@ -1,0 +1,12 @@
+cimport cython
+from dcp.solvers.memory cimport Arena
+
+@cython.final
+cdef class Pseudocosts:
+    cdef Arena arena
+    cdef int mean
+    cdef double* rates
+    cdef double* inferences
+    cdef double* counts
+    cdef double rate(self, int place) noexcept
+    cpdef double score(self, int column, double fraction, double down, double up) noexcept

@@ -1,0 +1,66 @@
+# cython: infer_types=True
+"""What branching on each variable has done so far, and so what it promises."""
+
+from typing import Any
+
+import cython
+from cython.cimports.dcp.solvers.memory import Arena, doubles_of, ints_of
+from cython.cimports.libc.math import INFINITY, floor
+
+
+class Pseudocosts:
+    """Means of the rise of the bound per unit moved, and of the number of bounds that a move implied.
+
+    Place 2j is for x[j] moving down and 2j + 1 for it moving up. The place `mean` is for all moves.
+    """
+
+    def __init__(self, n: cython.int) -> None:
+        arena: Arena = Arena()
+        self.arena, self.mean = arena, 2 * n
+        self.rates, self.inferences = arena.doubles(2 * n + 1), arena.doubles(2 * n + 1)
+        self.counts = arena.doubles(2 * n + 1)
+
+    def observe(
+        self,
+        column: cython.int,
+        upwards: cython.bint,
+        fraction: cython.double,
+        rise: cython.double,
+        implied: cython.int,
+    ) -> None:
+        place = 2 * column + (1 if upwards else 0)
+        rate = max(rise, 0.0) / max(1 - fraction if upwards else fraction, 1e-3)
+        if not rise < INFINITY:  # infeasible, with no incumbent to measure by
+            rate = self.rate(place)
+        for _ in range(2):
+            self.counts[place] += 1
+            self.rates[place] += (rate - self.rates[place]) / self.counts[place]
+            self.inferences[place] += (implied - self.inferences[place]) / self.counts[place]
+            place = self.mean
+
+    def rate(self, place: cython.int) -> cython.double:
+        return self.rates[place if self.counts[place] else self.mean]
+
+    def score(
+        self, column: cython.int, fraction: cython.double, down: cython.double, up: cython.double
+    ) -> cython.double:
+        """The product of the two children's rises. Where those tie, the bounds that they imply decide."""
+        least = 1e-6 * self.rates[self.mean] + 1e-100
+        implied = (self.inferences[2 * column] + 0.1) * (self.inferences[2 * column + 1] + 0.1)
+        usual = (self.inferences[self.mean] + 0.1) * (self.inferences[self.mean] + 0.1)
+        boost = 1 + 0.1 * implied / (usual + implied) + 1e-3 * fraction * (1 - fraction)
+        return (down + least) * (up + least) * boost
+
+    def rank(self, columns: Any, values: Any, trials: cython.int) -> tuple[int, float, list[tuple[float, int]]]:
+        """Of the candidates with `trials` observations each way, the best (or −1) and its score. Then
+        the others, as pairs of score and index."""
+        column, value, untried = ints_of(columns), doubles_of(values), []
+        best, best_score = -1, -1.0
+        for k in range(len(columns)):
+            j, fraction = column[k], value[k] - floor(value[k])
+            score = self.score(j, fraction, fraction * self.rate(2 * j), (1 - fraction) * self.rate(2 * j + 1))
+            if min(self.counts[2 * j], self.counts[2 * j + 1]) < trials:
+                untried.append((score, k))
+            elif score > best_score:
+                best, best_score = k, score
+        return best, best_score, untried

@@ -1,0 +1,80 @@
+"""Branch and bound on the interior-point method."""
+
+import itertools
+
+import numpy as np
+import pytest
+from simplex_support import whole_points
+
+import dcp as cp
+from dcp.solvers import ConeProgram, Solution, solve
+from dcp.solvers.branching import relaxation
+from dcp.solvers.interior import InteriorPoint
+
+
+def lattice_program(seed):
+    rng = np.random.default_rng(seed)
+    F = rng.normal(size=(6, 5))
+    program = ConeProgram(P=F.T @ F, q=3 * rng.normal(size=5), lower=-2, upper=2, integer=True)
+    points = whole_points(program)
+    return program, (((points @ F.T) ** 2).sum(1) / 2 + points @ program.q).min()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_quadratic_programs_against_enumeration(seed):
+    program, optimum = lattice_program(seed)
+    solution = solve(program, mip_gap=0)
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(optimum))
+
+
+@pytest.mark.parametrize("loss, power", [(cp.sum_squares, 2), (cp.norm, 1)])
+@pytest.mark.parametrize("big", [10, 1e4])
+def test_best_subset_regression(loss, power, big):
+    rng = np.random.default_rng(0)
+    F, y = rng.normal(size=(15, 7)), rng.normal(size=15)
+    x, used = cp.Variable(7), cp.Variable(7, boolean=True)
+    problem = cp.Problem(cp.Minimize(loss(F @ x - y)), [x <= big * used, -x <= big * used, cp.sum(used) <= 3])
+    squares = min(np.linalg.lstsq(F[:, subset], y)[1][0] for subset in itertools.combinations(range(7), 3))
+    assert problem.solve(mip_gap=0) == pytest.approx(squares ** (power / 2), rel=1e-6)
+    assert problem.status == "optimal" and np.abs(x.value[used.value == 0]).max() < 1e-7
+
+
+def test_a_point_on_the_boundary_of_a_cone():
+    x = cp.Variable(2, integer=True)
+    assert cp.Problem(cp.Maximize(3 * x[0] + 4.1 * x[1]), [cp.SOC(5, x)]).solve() == pytest.approx(25.4)
+    assert x.value.tolist() == [3, 4]
+
+
+def test_exponential_and_semidefinite_cones():
+    x = cp.Variable(3, integer=True)
+    problem = cp.Problem(cp.Maximize(cp.sum(cp.log(x))), [np.array([1, 2, 3]) @ x <= 14])
+    assert problem.solve() == pytest.approx(np.log(4 * 2 * 2), rel=1e-6)
+    X, d = cp.Variable((2, 2), PSD=True), cp.Variable(2, integer=True)
+    problem = cp.Problem(cp.Minimize(d[0] + 2 * d[1]), [X[0, 0] == d[0], X[1, 1] == d[1], X[0, 1] == 2.5])
+    assert problem.solve() == pytest.approx(8)
+
+
+def test_infeasible_and_unbounded():
+    x, t = cp.Variable(2, integer=True), cp.Variable(integer=True)
+    problem = cp.Problem(cp.Minimize(x[0]), [cp.norm(x - 0.5) <= 0.7])
+    assert (problem.solve(), problem.status) == (np.inf, "infeasible")
+    problem = cp.Problem(cp.Maximize(x[0]), [cp.norm(x) <= t])
+    assert (problem.solve(), problem.status) == (np.inf, "unbounded")
+
+
+@pytest.mark.parametrize("status", ["solver_error", "infeasible_inaccurate"])
+@pytest.mark.parametrize("period", [1, 3])
+def test_a_node_whose_relaxation_fails_is_not_pruned(monkeypatch, status, period):
+    calls = itertools.count()
+
+    class Failing(InteriorPoint):
+        def solve(self, program, settings):
+            return super().solve(program, settings) if next(calls) % period else Solution(status=status)
+
+    monkeypatch.setattr(relaxation, "InteriorPoint", Failing)
+    program, optimum = lattice_program(0)
+    solution = solve(program, mip_gap=0)
+    if period == 1:  # there are too many points to try them all
+        assert solution.status == "optimal_inaccurate" and solution.bound == -np.inf
+    else:
+        assert (solution.status, solution.objective) == ("optimal", pytest.approx(optimum))
