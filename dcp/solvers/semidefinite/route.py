@@ -32,7 +32,7 @@ Chain = list[Reformulation]
 
 SMALL = 2e5  # columns³ + Σ side³ of a program that is solved sooner than it is reformulated
 AFFORDABLE = 3e10  # flops in each iteration of an attempt that is only a fallback
-ZOOMS = 3
+ZOOMS = 4
 ZOOM_ITERATIONS = 14  # where the optimum is not attained, more would take x out of the range of the arithmetic
 UNIT_ROUNDOFF = 2.0**-53
 SETTLED = (statuses.OPTIMAL, statuses.INFEASIBLE, statuses.UNBOUNDED, statuses.USER_LIMIT)
@@ -122,22 +122,25 @@ class _Route:
         if solution.status != statuses.OPTIMAL or solution._history is None:
             return solution.status != statuses.OPTIMAL
         gap = solution._history[:, statuses.HISTORY_COLUMNS.index("gap")].min()
-        rounding = UNIT_ROUNDOFF * Errors(Units(program)).magnitude(solution.x, solution.z)
-        return bool(max(gap, rounding) > MARGIN * self.tolerance)
+        return bool(max(gap, _rounding(program, solution)) > MARGIN * self.tolerance)
 
     def sharpen(self, program: ConeProgram, stalled: Solution) -> Solution:
         """Go on from a stalled point for as long as that helps, and give the best point the status that it earns."""
         rows = BoundsAsRows(program)
         best = point = rows.lift(stalled)
-        least = _error(rows.program, point)
+        least, iterations = _error(rows.program, point), ZOOM_ITERATIONS
         for _ in range(ZOOMS if can_zoom(rows.program) else 0):
             if least <= 10 * self.tolerance or perf_counter() >= self.deadline:
                 break
-            point = self.zoom(rows.program, point)
-            if (error := _error(rows.program, point)) < least:
-                best, least = point, error
-            elif least <= MARGIN * self.tolerance or error == math.inf:
+            further = self.zoom(rows.program, point, iterations)
+            if (error := _error(rows.program, further)) < least:
+                best, least = further, error
+            elif least <= MARGIN * self.tolerance:
                 break
+            if _rounding(rows.program, further) <= MARGIN * self.tolerance:
+                point = further
+            else:
+                iterations -= iterations // 4
         best = replace(rows.restore(best), _history=stalled._history, _path=stalled._path)
         if least <= MARGIN * self.tolerance:
             return check(program, replace(best, status=statuses.OPTIMAL, message=""), self.settings)
@@ -145,13 +148,13 @@ class _Route:
         best.message = f"stalled with a relative error of {least:.1e}, as when no point is strictly feasible"
         return check(program, best, self.settings)
 
-    def zoom(self, program: ConeProgram, point: Solution) -> Solution:
+    def zoom(self, program: ConeProgram, point: Solution, iterations: int) -> Solution:
         if point.x is None or point.s is None or point.z is None or point.objective is None:
             return point
         with blas_threads(len(program.b) * len(program.q) ** 2, self.settings.threads):
             zoom = Zoom(program, point.x, point.s, point.z)
             gap = max(self.settings.tol_gap_rel * abs(point.objective) / zoom.mu, 1e-4 * zoom.degree)
-            settings = replace(self.settings, max_iters=ZOOM_ITERATIONS, tol_gap_abs=gap, tol_feas=1e-6)
+            settings = replace(self.settings, max_iters=iterations, tol_gap_abs=gap, tol_feas=1e-6)
             return zoom.restore(self.run(zoom.program, settings))
 
 
@@ -174,6 +177,13 @@ def _merit(solution: Solution) -> tuple[bool, bool]:
     return solution.status in SETTLED, solution.status != statuses.SOLVER_ERROR
 
 
+def _rounding(program: ConeProgram, point: Solution) -> float:
+    """The relative error that the size of a point alone puts in its residuals."""
+    if point.x is None or point.z is None:
+        return math.inf
+    return UNIT_ROUNDOFF * Errors(Units(program)).magnitude(point.x, point.z)
+
+
 def _error(program: ConeProgram, point: Solution) -> float:
     """The worst relative error of a point. In the gap no term may cancel another, and rounding error counts too."""
     if point.x is None or point.z is None or point.objective is None:
@@ -186,6 +196,6 @@ def _error(program: ConeProgram, point: Solution) -> float:
         (gap + rounding) / (units.cost + abs(point.objective - program.r)),
         errors.feasibility(point),
         errors.dual_feasibility(point),
-        UNIT_ROUNDOFF * errors.magnitude(x, z),
+        _rounding(program, point),
     )
     return math.inf if math.isnan(error) else error
