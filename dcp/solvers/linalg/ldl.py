@@ -143,6 +143,7 @@ class Ldl:
         for across in range(height):
             if rows[across] >= target.first + target.width:
                 break
+            self.unwatched_flops += 16.0 * (height - across)  # these are slow ones
             multiplier = values[across] * self.pivots[column]
             into = target.values + (rows[across] - target.first) * target.height
             for down in range(across, height):

@@ -56,12 +56,13 @@ cdef class QuotientGraph:
     cdef double work  # list entries scanned so far
 
     cdef void load(self, Graph graph) noexcept nogil
-    cdef void run(self, int* order, double patience) noexcept nogil
+    cdef int run(self, int* order, double patience) except -1 nogil
     cdef int tick(self) noexcept nogil
     cdef void enqueue(self, int index, int key) noexcept nogil
     cdef void dequeue(self, Vertex* variable) noexcept nogil
     cdef void wake(self, int index) noexcept nogil
     cdef int reach(self, Vertex* variable) noexcept nogil
+    cdef int resolve(self, int index, int sleeper) noexcept nogil
     cdef int representative(self, int index) noexcept nogil
     cdef void eliminate(self, int pivot) noexcept nogil
     cdef void compact_pool(self) noexcept nogil

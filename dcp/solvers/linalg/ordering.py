@@ -10,6 +10,7 @@ only when a lower bound on its degree reaches the front of the queue.
 """
 
 import cython
+from cython.cimports.cpython.exc import PyErr_CheckSignals
 from cython.cimports.dcp.solvers.linalg.ordering import ABSORBED, ASLEEP, AWAKE, ELEMENT, Graph, Vertex
 from cython.cimports.dcp.solvers.memory import Arena, int_array, ints_of
 from cython.cimports.libc.limits import INT_MAX
@@ -19,6 +20,7 @@ from cython.cimports.libc.string import memcpy, memmove
 from dcp.solvers.csc import Array
 
 LONG_LIST = cython.declare(cython.int, 48)
+WORK_BETWEEN_LOOKS = cython.declare(cython.double, 1e7)  # for Ctrl-C
 LOW_DEGREE = cython.declare(cython.int, 8)  # up to here, degree is a better guide than an estimate of fill
 
 
@@ -112,8 +114,13 @@ class QuotientGraph:
             vertex.state = ASLEEP if is_hub(graph, index) else AWAKE
             self.enqueue(index, vertex.degree)
 
-    def run(self, order: cython.p_int, patience: cython.double) -> cython.void:
+    def run(self, order: cython.p_int, patience: cython.double) -> cython.int:
+        next_look = WORK_BETWEEN_LOOKS
         while self.remaining > 0:
+            if self.work > next_look:
+                next_look = self.work + WORK_BETWEEN_LOOKS
+                with cython.gil:
+                    PyErr_CheckSignals()
             while self.queues[self.lowest] < 0:
                 self.lowest += 1
             pivot = self.queues[self.lowest]
@@ -128,6 +135,7 @@ class QuotientGraph:
             if vertex.degree == left or (self.work > patience and 50 * self.work > left * left * left):
                 break
         self.write_order(order)
+        return 0
 
     def tick(self) -> cython.int:
         """A stamp that no vertex bears."""
@@ -160,7 +168,7 @@ class QuotientGraph:
         stamp = variable.stamp = self.tick()
         elements = variables = direct = largest = through_elements = 0
         for entry in range(variable.length):
-            other = self.representative(variable.adjacent[entry])
+            other = self.resolve(variable.adjacent[entry], index)
             vertex = self.vertices + other
             if vertex.stamp == stamp:
                 continue
@@ -184,7 +192,7 @@ class QuotientGraph:
 
     def reach(self, variable: cython.pointer[Vertex]) -> cython.int:
         """The weight of the unstamped variables in as many of a variable's elements as are quick to scan."""
-        weight, budget = 0, 8 * cython.cast(cython.Py_ssize_t, variable.length)
+        weight, budget = 0, 4 * cython.cast(cython.Py_ssize_t, variable.length)
         for entry in range(variable.leading):
             element = self.vertices + variable.adjacent[entry]
             budget -= element.length
@@ -196,6 +204,18 @@ class QuotientGraph:
                     other.stamp = variable.stamp
                     weight += other.weight
         return weight
+
+    def resolve(self, index: cython.int, sleeper: cython.int) -> cython.int:
+        """What an entry in a sleeper's list now means.
+
+        An element of two sleepers is read as an edge, so that the nodes of a network can become twins.
+        """
+        while True:
+            index = self.representative(index)
+            element = self.vertices + index
+            if element.state != ELEMENT or element.length > 2 or element.leading < element.length:
+                return index
+            index = element.adjacent[0] if element.adjacent[0] != sleeper else element.adjacent[element.length - 1]
 
     def representative(self, index: cython.int) -> cython.int:
         root = index

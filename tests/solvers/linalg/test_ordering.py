@@ -50,8 +50,8 @@ def test_dense_rows_count_in_the_degrees_of_their_neighbours():
     assert analyse(K)[0].fill == 500 * (4 + 30) + 30 * 29 // 2
 
 
-def test_a_transport_problem_fills_at_most_its_rows():
-    assert analyse(transport(100, 120))[0].fill <= 2 * 100 * 120 + 220 * 219 // 2
+def test_a_transport_problem_fills_only_its_smaller_side():
+    assert analyse(transport(100, 120))[0].fill == 3 * 100 * 120 + 100 * 99 // 2
 
 
 def test_dissection_is_tried_only_on_costly_factors_and_kept_only_if_cheaper(monkeypatch):
