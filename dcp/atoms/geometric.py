@@ -85,9 +85,9 @@ class Cumprod(Monomial, Running):
 class OneMinusPos(Unary):
     """1 − x for 0 < x < 1."""
 
-    monotonicity = (DECREASING,)
     range_sign = NONNEG
     log_log_convexity = CONCAVE
+    log_log_monotonicity = (DECREASING,)
 
     def evaluate(self, x: Array) -> Array:
         return 1 - x

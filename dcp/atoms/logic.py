@@ -26,11 +26,14 @@ __all__ = ["And", "Not", "Or", "Xor", "iff", "implies"]
 def _is_boolean(x: Expression) -> bool:
     """Whether the entries are those of boolean leaves, of logic, or of data that is 0 or 1."""
     for node in postorder([x], lambda node: not isinstance(node, Rearrangement)):
-        if isinstance(node, Leaf) and node._attributes.get("boolean") is not True:
+        if isinstance(node, Leaf):
+            fits = node._attributes.get("boolean") is True
+        elif is_numeric(node):
+            fits = bool(np.isin(dense(evaluate(node)), (0, 1)).all())
+        else:
+            fits = isinstance(node, _Logic | Rearrangement)
+        if not fits:
             return False
-        if not isinstance(node, Leaf | _Logic | Rearrangement):
-            if not (is_numeric(node) and np.isin(dense(evaluate(node)), (0, 1)).all()):
-                return False
     return True
 
 

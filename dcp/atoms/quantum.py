@@ -63,8 +63,8 @@ class QuantumRelEntr(Atom):
     """tr(X log X − X log Y), for positive semidefinite X and Y.
 
     With `quad_approx=(m, k)`, its cone form takes k square roots and m Gauss points for each logarithm of a ratio
-    of eigenvalues. With the default, the error is below 1e-6·tr X for ratios between 1/20 and 20, and below
-    2e-4·tr X between 1/400 and 400.
+    of eigenvalues. With the default, the error is below 3e-6·tr X for ratios between 1/20 and 20, and below
+    4e-4·tr X between 1/400 and 400.
     """
 
     __slots__ = ("quad_approx",)

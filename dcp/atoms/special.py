@@ -58,7 +58,7 @@ class Loggamma(Unary):
 class LogNormcdf(Unary):
     """log Φ(x), with Φ the distribution function of the standard normal.
 
-    Its cone form is a quadratic spline, off by less than 2e-4 for x ≥ −12 and by less than 0.1% below that.
+    Its cone form is a quadratic spline, off by less than 4e-4 for x ≥ −12 and by less than 0.1% below that.
     """
 
     convexity = CONCAVE
