@@ -1,6 +1,6 @@
 """Disciplined convex programming: model, check, solve, and be told why."""
 
-from dcp import atoms, error
+from dcp import atoms, constraints, error, methods, settings, solvers, transforms
 from dcp.atoms import *  # noqa: F403
 from dcp.atoms.perspective import Perspective as perspective
 from dcp.error import DCPError, DGPError, DPPError, DQCPError, FormatError, ParameterError, SolverError
@@ -24,3 +24,4 @@ from dcp.solvers.solution import (
     UNBOUNDED_INACCURATE,
     USER_LIMIT,
 )
+from dcp.transforms import linearize, partial_optimize

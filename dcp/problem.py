@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -11,18 +11,24 @@ import numpy as np
 
 from dcp import export
 from dcp._warnings import warn
+from dcp.analysis.convexity import rule_error
 from dcp.canon.model import Model, Solved
-from dcp.error import DCPError, DGPError, DPPError, SolverError
+from dcp.canon.quasiconvex import solve_quasiconvex
+from dcp.error import DCPError, DPPError, SolverError
 from dcp.expressions.constant import Constant
 from dcp.expressions.constraints import Comparison, Constraint, Signed
 from dcp.expressions.expression import bound, in_context
 from dcp.expressions.leaves import Parameter, Variable
 from dcp.expressions.objectives import Objective
 from dcp.expressions.tree import Tree
+from dcp.methods import driver as classical
 from dcp.options import configure
+from dcp.solver_names import DCP
 from dcp.solvers.program import ConeProgram
+from dcp.solvers.settings import METHODS
 from dcp.solvers.solution import SOLVER_ERROR, USER_LIMIT
 from dcp.statistics import SizeMetrics, SolverStats
+from dcp.sweeps.sweep import Sweep, sweep
 
 
 class Problem(Tree):
@@ -94,7 +100,7 @@ class Problem(Tree):
 
     def _require_rules(self, gp: bool) -> None:
         if not self._model.is_compiled(gp) and not (self.is_dgp() if gp else self.is_dcp()):
-            raise (DGPError if gp else DCPError)("the problem breaks the rules")
+            raise rule_error(self, "dgp" if gp else "dcp")
 
     # Solving
 
@@ -130,6 +136,8 @@ class Problem(Tree):
         """
         if method in self._registered:
             return self._registered[method](self, *args, **options)
+        if method is not None and method not in (known := [*METHODS, *classical.METHODS, *self._registered]):
+            raise ValueError(f"unknown method {method!r}; the methods are {', '.join(known)}")
         return self._solve(*args, **options) if method is None else self._solve(*args, method=method, **options)
 
     def _solve(
@@ -152,11 +160,38 @@ class Problem(Tree):
             raise DPPError("enforce_dpp and ignore_dpp contradict each other")
         if verbose:
             options["verbose"] = True
-        settings, backend = configure(solver, options)
+        bracket = {name: options.pop(name) for name in ("low", "high", "eps") if qcp and name in options}
+        if qcp and not self.is_dcp():
+            solved = solve_quasiconvex(self._model, *configure(solver, options), **bracket)
+            if solved is None:
+                raise rule_error(self, "dqcp")
+            return self._record(solved)
         self._require_rules(gp)
         if enforce_dpp and not self.is_dpp("dgp" if gp else "dcp"):
             raise DPPError("the problem is not DPP; without enforce_dpp it still solves again without compiling again")
+        if options.get("method") in classical.METHODS:
+            if gp or solver not in (None, DCP):
+                raise ValueError("the classical methods run on their own: they take neither gp=True nor a solver")
+            return self._record(classical.solve(self._model, options.pop("method"), options))
+        settings, backend = configure(solver, options)
         return self._record(self._model.solve(settings, gp, backend=backend))
+
+    def sweep(
+        self,
+        values: Mapping[Parameter, Any],
+        executor: Any = None,
+        *,
+        solver: str | None = None,
+        gp: bool = False,
+        **options: Any,
+    ) -> Sweep:
+        """Solve once for each case: case k gives every parameter in `values` its k-th value.
+
+        It runs on threads, or on `executor`: any `concurrent.futures` executor or a Dask `Client`. The
+        problem, its variables and its parameters keep the values they had.
+        """
+        self._require_rules(gp)
+        return sweep(self._model.compiled(gp), values, executor, solver, **options)
 
     def _record(self, solved: Solved) -> Any:
         self._solved = solved
@@ -177,7 +212,7 @@ class Problem(Tree):
 
     @property
     def status(self) -> str | None:
-        return self._solved and self._solved.status
+        return None if self._solved is None else self._solved.status
 
     @property
     def value(self) -> Any:
@@ -185,11 +220,7 @@ class Problem(Tree):
 
     @property
     def solver_stats(self) -> SolverStats | None:
-        if self._solved is None:
-            return None
-        solution, compiled = self._solved.solution, self._solved.compiled
-        best = None if solution.bound is None or compiled is None else compiled.objective_value(solution.bound)
-        return SolverStats._of(solution, best)
+        return None if self._solved is None else SolverStats(self._solved)
 
     @property
     def compilation_time(self) -> float | None:

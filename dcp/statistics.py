@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
 
+from dcp.canon.model import Solved
 from dcp.expressions.constraints import Constraint, Equality, Inequality, NonNeg, NonPos, Zero
 from dcp.expressions.tree import Tree
-from dcp.solvers.solution import Solution
+from dcp.methods.trace import Trace, trace_of
 
 
 @dataclass(frozen=True)
@@ -34,23 +35,27 @@ class SizeMetrics:
         )
 
 
-@dataclass(frozen=True)
 class SolverStats:
-    solver_name: str
-    solve_time: float
-    num_iters: int
-    setup_time: float | None = None  # dcp counts it in solve_time
-    extra_stats: Any = field(default=None, repr=False)  # the solver's own `Solution`
-    message: str = ""
-    bound: float | None = None  # branch and bound: no integer point is better than this
-    nodes: int | None = None
+    """How the last solve went."""
 
-    @classmethod
-    def _of(cls, solution: Solution, bound: float | None) -> SolverStats:
-        return cls(
-            *(solution.solver_name, solution.solve_time, solution.iterations),
-            extra_stats=solution,
-            message=solution.message,
-            bound=bound,
-            nodes=solution.nodes,
-        )
+    def __init__(self, solved: Solved) -> None:
+        solution, compiled = solved.solution, solved.compiled
+        self._solved = solved
+        self.solver_name = solution.solver_name
+        self.solve_time = solution.solve_time
+        self.setup_time = None  # dcp counts it in solve_time
+        self.num_iters = solution.iterations
+        self.extra_stats = solution
+        self.message = solution.message
+        self.nodes = solution.nodes
+        # In branch and bound, no integer point is better than this.
+        self.bound = None if solution.bound is None or compiled is None else compiled.objective_value(solution.bound)
+
+    @cached_property
+    def trace(self) -> Trace:
+        return trace_of(self._solved)
+
+    def __repr__(self) -> str:
+        shown = ("solver_name", "solve_time", "num_iters", "message", "nodes", "bound")
+        facts = (f"{name}={getattr(self, name)!r}" for name in shown if getattr(self, name) not in (None, ""))
+        return f"SolverStats({', '.join(facts)})"

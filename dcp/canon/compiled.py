@@ -99,14 +99,7 @@ class Compiled:
     # Forward
 
     def parameter_values(self, given: Values | None = None) -> dict[Parameter, Any]:
-        """A copy of each parameter's value: the one given, or else its own."""
-        values = {}
-        for parameter in self.parameters:
-            value = given[parameter] if given and parameter in given else parameter._current_value()
-            if value is None:
-                raise ParameterError(f"the parameter {parameter} has no value: set its .value before solving")
-            values[parameter] = value.copy()
-        return values
+        return current_values(self.parameters, given)
 
     def theta(self, values: Values) -> Array:
         theta = np.ones(self.slot_count)
@@ -214,6 +207,17 @@ class Compiled:
 _OVERFLOW = (
     "the model's data gives NaN or an infinite coefficient: a constant lies outside an atom's domain, or overflows"
 )
+
+
+def current_values(parameters: Sequence[Parameter], given: Values | None = None) -> dict[Parameter, Any]:
+    """A copy of each parameter's value: the one given, or else its own."""
+    values = {}
+    for parameter in parameters:
+        value = given[parameter] if given and parameter in given else parameter._current_value()
+        if value is None:
+            raise ParameterError(f"the parameter {parameter} has no value: set its .value before solving")
+        values[parameter] = value.copy()
+    return values
 
 
 def _reduce(objective: Expression, constraints: Sequence[Constraint], gp: bool) -> Reduction | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,16 @@ class VectorMap(NamedTuple):
 
     def at(self, theta: Array) -> Array:
         return self.base + self.push_forward(theta) if len(self.slots) else self.base
+
+    def at_each(self, thetas: Array) -> Any:
+        """The vector for each row of a matrix."""
+        if not len(self.slots):
+            return [self.base] * len(thetas)
+        targets = self.targets + len(self.base) * np.arange(len(thetas))[:, None]
+        changes = _scatter(
+            targets.ravel(), (self.weights * thetas[:, self.slots]).ravel(), len(thetas) * len(self.base)
+        )
+        return self.base + changes.reshape(len(thetas), -1)
 
     def push_forward(self, change: Array) -> Array:
         """The change in the vector, for this change in θ."""

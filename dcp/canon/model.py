@@ -14,6 +14,7 @@ from dcp.canon.compiled import Compiled, Values
 from dcp.expressions.constraints import Constraint
 from dcp.expressions.leaves import Parameter, Variable
 from dcp.expressions.objectives import Objective
+from dcp.expressions.tree import Tree
 from dcp.solvers.dispatch import Solver
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.settings import DEFAULTS, Settings
@@ -36,6 +37,7 @@ class Solved:
     settings: Settings
     compiled: Compiled | None = None  # None where no one cone program stands for the model
     program: ConeProgram | None = None
+    iterations: list[Any] | None = None  # those of a classical method
     cache: dict[str, Any] = field(default_factory=dict)  # for what analysis derives from this solve
 
     def assign(self) -> None:
@@ -48,14 +50,15 @@ class Solved:
 
     def link(self) -> None:
         """Make this the solve that the variables and constraints answer questions about."""
-        for part in (*self.values, *self.model.constraints):
+        parts: list[Any] = [*self.values, *self.model.constraints]
+        for part in parts:
             part._solved = self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Solved, tuple(getattr(self, name) for name in self.__slots__ if name != "cache")  # type: ignore[attr-defined]
+        return Solved, tuple(getattr(self, name) for name in self.__slots__ if name != "cache")
 
 
-class Model:
+class Model(Tree):
     """It trusts that the rules have been checked."""
 
     def __init__(self, objective: Objective, constraints: Sequence[Constraint] = ()) -> None:
@@ -63,6 +66,9 @@ class Model:
         self.compilation_time: float | None = None
         self._compiled: dict[bool, Compiled] = {}
         self._solver: Solver | None = None
+
+    def _roots(self) -> list[Any]:
+        return [self.objective, *self.constraints]
 
     def is_compiled(self, gp: bool) -> bool:
         return gp in self._compiled

@@ -224,6 +224,10 @@ class Variable(Leaf):
         found += [self <= upper] if isinstance(upper, Expression) or np.isfinite(upper).any() else []
         return found
 
+    def _twin(self) -> Variable:
+        """A new variable with this one's shape and attributes."""
+        return pickling.restore(Variable, pickling.slot_values(self) | {"_id": new_id(), "_value": None})
+
     def __getstate__(self) -> Any:
         return {name: value for name, value in vars(self).items() if name != "_solved"}, pickling.slot_values(self)
 

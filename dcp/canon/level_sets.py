@@ -1,0 +1,122 @@
+"""Convex constraints for the level sets of quasiconvex and quasiconcave expressions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dcp.expressions.arrays import Array, as_axes, broadcast_sources, dense, reduced_shape
+from dcp.expressions.atom import Elementwise
+from dcp.expressions.constraints import Constraint
+from dcp.expressions.evaluation import evaluate
+from dcp.expressions.linear import Rearrangement
+from dcp.expressions.traits import AFFINE, CONCAVE, CONVEX, INCREASING, passed_through
+
+LARGEST = 1e300
+STRICTNESS = 1e-6  # how far inside an open level set, such as ceil(x) ≥ 2, a point must lie
+
+Goal = tuple[Any, Array, bool]  # a node, a level for each of its entries, and whether it must stay below
+
+
+def level_set(root: Any, level: Any, below: bool) -> list[Constraint] | None:
+    """Constraints for root ≤ level, or root ≥ level. None if no point can meet them."""
+    shape = np.broadcast_shapes(root.shape, np.shape(level))
+    goals: list[Goal] = [(root, _tightest(np.broadcast_to(level, shape), root.shape, below), below)]
+    found: list[Constraint] = []
+    while goals:
+        node, level, below = goals.pop()
+        wanted, signed = (CONVEX, level) if below else (CONCAVE, -level)
+        if (signed == -np.inf).any():
+            return None
+        if node._traits & wanted:
+            found.append(node <= level if below else node >= level)
+        elif (signed == np.inf).all():
+            found += [constraint for constraint in node.domain if constraint.is_dcp()]
+        elif _has_own_level_set(node, wanted):
+            if (own := node.level_set(level[()], below)) is None:
+                return None
+            found += own
+        elif node.extremum == wanted:
+            goals += [(arg, _level_for_argument(node, arg, level, below), below) for arg in node.args]
+        else:
+            goals.append(_through_monotone(node, level, below))
+            found += [constraint for constraint in node.restrictions() if constraint.is_dcp()]
+    return found
+
+
+def _has_own_level_set(node: Any, wanted: int) -> bool:
+    kept = (
+        passed_through(arg._traits & AFFINE, moves) for arg, moves in zip(node.args, node.directions(), strict=True)
+    )
+    return bool(node.quasi_convexity & wanted) and all(curvature & wanted for curvature in kept)
+
+
+def _strictest(levels: Array, entries: Array, arg_shape: Any, below: bool) -> Array:
+    """For each entry of an argument, the strictest of the levels that fall on it."""
+    result = np.full(arg_shape, np.inf if below else -np.inf)
+    (np.minimum if below else np.maximum).at(result.reshape(-1), entries, levels.ravel())
+    return result
+
+
+def _tightest(levels: Array, shape: Any, below: bool) -> Array:
+    return _strictest(levels, broadcast_sources(shape, levels.shape), shape, below)
+
+
+def _level_for_argument(node: Any, arg: Any, level: Array, below: bool) -> Array:
+    if isinstance(node, Elementwise):
+        return _tightest(level, arg.shape, below)
+    axes = as_axes(getattr(node, "axis", None), arg.ndim)
+    return np.broadcast_to(level.reshape(reduced_shape(arg.shape, axes, True)), arg.shape)
+
+
+def _through_monotone(node: Any, level: Array, below: bool) -> Goal:
+    """h(g) ≤ t is g ≤ h⁻¹(t) where h rises, and g ≥ h⁻¹(t) where it falls."""
+    k, arg = next((k, arg) for k, arg in enumerate(node.args) if not arg.is_constant())
+    if isinstance(node, Rearrangement) and len(node.args) == 1:
+        rows, sources, _ = node.matrix()
+        filled = np.delete(level.ravel(), rows)
+        empty = (filled < 0 if below else filled > 0).any()
+        levels = level.ravel()[rows] + (0 if not empty else -np.inf if below else np.inf)
+        return arg, _strictest(levels, sources, arg.shape, below), below
+
+    values = [dense(evaluate(other)) if j != k else None for j, other in enumerate(node.args)]
+    entrywise = isinstance(node, Elementwise)
+    arg_below = below == bool(node.directions()[k] & INCREASING)
+    side = 1.0 if arg_below else -1.0
+
+    def holds(u: Array) -> Array:
+        values[k] = side * u
+        result = dense(node.evaluate(*values))
+        met = np.where(np.isnan(result), u < 0, result <= level if below else result >= level)
+        return met if entrywise else np.full(arg.shape, met.all())
+
+    low = 0.0 if arg.is_nonneg() or k in node.nonneg_args else -LARGEST
+    high = 0.0 if arg.is_nonpos() else LARGEST
+    with np.errstate(all="ignore"):
+        limit = _last_true(
+            holds, min(side * low, side * high), max(side * low, side * high), node.shape if entrywise else arg.shape
+        )
+        if getattr(node, "is_integer_valued", False):
+            whole = np.round(limit)
+            limit = np.where(abs(limit - whole) < 1e-3, np.where(holds(whole), whole, whole - STRICTNESS), limit)
+    return arg, _tightest(side * limit, arg.shape, arg_below), arg_below
+
+
+def _last_true(holds: Callable[[Array], Array], low: float, high: float, shape: Any) -> Array:
+    """The largest u in [low, high] at which a predicate holds, entry by entry, by bisection on the bits of u.
+
+    The predicate holds up to some point and not beyond. The answer is +inf if it always holds, −inf if never.
+    """
+
+    def number(rank: Array) -> Array:
+        return np.sign(rank) * np.asarray(abs(rank)).view(np.float64)
+
+    left, right = (np.full(shape, int(np.sign(end)) * np.float64(abs(end)).view(np.int64)) for end in (low, high))
+    never, always = ~holds(number(left)), holds(number(right))
+    for _ in range(64):
+        middle = (left >> 1) + (right >> 1) + (left & right & 1)
+        met = holds(number(middle))
+        left, right = np.where(met, middle, left), np.where(met, right, middle)
+    return np.where(always, np.inf, np.where(never, -np.inf, number(left)))

@@ -1,0 +1,157 @@
+"""Expressions as functions of one flat vector x, with exact first and second derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dcp.canon.builder import Builder
+from dcp.error import SolverError
+from dcp.expressions.arrays import Array, dense, is_sparse, sparse_matrix
+from dcp.expressions.calculus import jacobians
+from dcp.expressions.evaluation import arguments, evaluate
+from dcp.expressions.expression import Expression
+from dcp.expressions.leaves import Variable
+from dcp.expressions.tree import postorder
+
+SMALL = 20_000  # a matrix with no more entries than this is quicker dense
+
+
+class Smooth(NamedTuple):
+    """A scalar function, +inf outside its domain."""
+
+    value: Callable[[Array], float]
+    gradient: Callable[[Array], Array]
+    hessian: Callable[[Array], Any]
+
+
+class Space:
+    """The free entries of some variables, in a row: a symmetric matrix gives one triangle."""
+
+    def __init__(self, variables: Sequence[Variable]) -> None:
+        builder = Builder()
+        self._forms = {variable: builder.variable_form(variable) for variable in variables}
+        self._layouts, self.size = builder.layouts, builder.column_count
+
+    def embedding(self, variable: Variable) -> Any:
+        form = self._forms[variable]
+        return sparse_matrix(form.rows, form.columns, 1.0, (variable.size, self.size))
+
+    def values(self, x: Array) -> dict[Variable, Any]:
+        return {variable: variable._stored(x[self._layouts[variable].columns].copy()) for variable in self._forms}
+
+    def point(self, values: dict[Variable, Any], missing: float = 0.0) -> Array:
+        x = np.full(self.size, missing)
+        for variable, form in self._forms.items():
+            if values.get(variable) is not None:
+                x[form.columns] = np.ravel(dense(values[variable]))[form.rows]
+        return x
+
+
+def compact(matrix: Any) -> Any:
+    if is_sparse(matrix) and np.prod(matrix.shape) <= max(SMALL, 4 * matrix.nnz):
+        return matrix.toarray()
+    return matrix
+
+
+def zeros(rows: int, columns: int) -> Any:
+    nowhere = np.empty(0, int)
+    return compact(sparse_matrix(nowhere, nowhere, 0.0, (rows, columns)))
+
+
+def weighted_gram(matrix: Any, weights: Array) -> Any:
+    """Mᵀ diag(w) M."""
+    return matrix.T @ (matrix * weights[:, None])
+
+
+class Function:
+    """An expression, flattened. Its affine parts are worked out once, as matrices."""
+
+    def __init__(self, expression: Expression, space: Space) -> None:
+        self.root, self.space = expression, space
+        self.atoms: list[Any] = []
+        self._offsets: dict[Expression, Any] = {}
+        self._slopes: dict[Expression, Any] = {}
+        origin = space.values(np.zeros(space.size))
+        for node in postorder([expression], Expression.is_affine):
+            if not node.is_affine():
+                self.atoms.append(node)
+                continue
+            self._offsets[node] = evaluate(node, origin)
+            if not node.is_constant():
+                if (found := jacobians(node, origin)) is None:
+                    raise ValueError(f"the data of {node} holds NaN or an infinite value")
+                self._slopes[node] = compact(sum(slope @ space.embedding(v) for v, slope in found.items()))
+        self._x: Array | None = None
+
+    def _visit(self, x: Array) -> None:
+        """The value of every node at x, kept for the next call."""
+        if self._x is not None and np.array_equal(x, self._x):
+            return
+        values = dict(self._offsets)
+        for node, slope in self._slopes.items():
+            values[node] = dense(values[node]) + (slope @ x).reshape(node.shape)
+        with np.errstate(all="ignore"):
+            for atom in self.atoms:
+                values[atom] = atom.evaluate(*arguments(atom, values) or ())
+        self._x, self._values = x.copy(), values
+        self._local: dict[tuple[Any, int], Any] = {}
+
+    def _varying(self, atom: Any) -> list[int]:
+        return [k for k, arg in enumerate(atom.args) if not arg.is_constant()]
+
+    def _step(self, atom: Any, k: int) -> Any:
+        """The Jacobian of an atom in one argument."""
+        if (atom, k) not in self._local:
+            with np.errstate(all="ignore"):
+                jacobian = atom.jacobian(k, *arguments(atom, self._values) or ())
+            if jacobian is None:
+                raise SolverError(f"{atom} has no derivative at the point reached, which is on the edge of its domain")
+            self._local[atom, k] = jacobian
+        return self._local[atom, k]
+
+    def _forward(self) -> dict[Expression, Any]:
+        slopes = dict(self._slopes)
+        for atom in self.atoms:
+            slopes[atom] = sum(self._step(atom, k) @ slopes[atom.args[k]] for k in self._varying(atom))
+        return slopes
+
+    def _backward(self, weights: Array) -> dict[Expression, Array]:
+        adjoints = {self.root: weights}
+        for atom in reversed(self.atoms):
+            for k in self._varying(atom):
+                adjoints[atom.args[k]] = adjoints.get(atom.args[k], 0) + adjoints[atom] @ self._step(atom, k)
+        return adjoints
+
+    def scalar(self) -> Smooth:
+        one = np.ones(1)
+        return Smooth(lambda x: self.value(x).item(), lambda x: self.gradient(x, one), lambda x: self.hessian(x, one))
+
+    def value(self, x: Array) -> Array:
+        self._visit(x)
+        return np.ravel(dense(self._values[self.root]))
+
+    def jacobian(self, x: Array) -> Any:
+        self._visit(x)
+        return zeros(self.root.size, len(x)) if self.root.is_constant() else self._forward()[self.root]
+
+    def gradient(self, x: Array, weights: Array) -> Array:
+        """Σ wᵢ ∇fᵢ(x)."""
+        self._visit(x)
+        adjoints = self._backward(weights)
+        return sum((adjoints[node] @ slope for node, slope in self._slopes.items()), np.zeros(len(x)))
+
+    def hessian(self, x: Array, weights: Array) -> Any:
+        """Σ wᵢ ∇²fᵢ(x): each atom's own bend, weighted from above and carried to x from below."""
+        self._visit(x)
+        slopes, adjoints, total = self._forward(), self._backward(weights), zeros(len(x), len(x))
+        for atom in self.atoms:
+            values, varying = arguments(atom, self._values) or (), self._varying(atom)
+            for j, k in ((j, k) for j in varying for k in varying):
+                with np.errstate(all="ignore"):
+                    bend = atom.hessian(adjoints[atom], j, k, *values)
+                if bend is not None:
+                    total = total + slopes[atom.args[j]].T @ (bend @ slopes[atom.args[k]])
+        return total

@@ -1,0 +1,71 @@
+"""How far to go along a descent direction. Each search returns 0 where round-off leaves nothing to gain."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dcp.expressions.arrays import Array
+from dcp.methods.functions import Smooth
+
+ALPHA, BETA = 0.1, 0.5  # Armijo's sufficient decrease, and how much a refused step shrinks
+ROUND_OFF = 1e-13
+
+LineSearch = Callable[[Smooth, Array, Array], float]
+
+
+def shrink(accepts: Callable[[float], bool], step: float = 1.0) -> float:
+    """The first of step, β·step, β²·step, … that is accepted."""
+    for _ in range(100):
+        if accepts(step):
+            return step
+        step *= BETA
+    return 0.0
+
+
+def backtracking(f: Smooth, x: Array, direction: Array, first: float = 1.0) -> float:
+    """Armijo's rule: f(x + t·d) ≤ f(x) + α·t·∇f(x)ᵀd."""
+    value, slope = f.value(x), f.gradient(x) @ direction
+
+    def accepts(t: float) -> bool:
+        change = f.value(x + t * direction) - value
+        if abs(change) > ROUND_OFF * abs(value):
+            return change <= ALPHA * t * slope
+        # The values cannot tell. For a convex f, this slope implies the rule.
+        return f.gradient(x + t * direction) @ direction <= ALPHA * slope
+
+    step = shrink(accepts, first) if slope < 0 else 0.0
+    return 0.0 if np.array_equal(x + step * direction, x) else step
+
+
+def exact(f: Smooth, x: Array, direction: Array, longest: float = np.inf) -> float:
+    """The t in [0, longest] that minimises f(x + t·d): where the slope changes sign, by false position."""
+
+    def slope(t: float) -> float:
+        return float(f.gradient(x + t * direction) @ direction) if f.value(x + t * direction) < np.inf else np.inf
+
+    low, high, at_low = 0.0, min(1.0, longest), slope(0.0)
+    if not at_low < 0:
+        return 0.0
+    small = -1e-10 * at_low
+    while (at_high := slope(high)) < 0:
+        if high >= min(longest, 1e30):
+            return high
+        low, at_low, high = high, at_high, min(4 * high, longest)
+    for k in range(200):
+        # Every other step bisects, since false position alone can creep up from one side.
+        secant = k % 2 == 0 and at_high < np.inf
+        t = low + (high - low) * (at_low / (at_low - at_high) if secant else 0.5)
+        if abs(at_t := slope(t)) <= small:
+            return t
+        if high - low <= 1e-13 * high:
+            break
+        low, at_low, high, at_high = (t, at_t, high, at_high) if at_t < 0 else (low, at_low, t, at_t)
+    return 0.0 if np.array_equal(x + low * direction, x) else low
+
+
+def named(name: str) -> LineSearch:
+    if name not in ("backtracking", "exact"):
+        raise ValueError(f'line_search must be "backtracking" or "exact", not {name!r}')
+    return exact if name == "exact" else backtracking

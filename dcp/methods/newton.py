@@ -1,0 +1,138 @@
+"""Damped Newton's method: unconstrained, with equalities, and from an infeasible start."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dcp.expressions.arrays import Array, dense, is_sparse
+from dcp.methods import line_search as searches
+from dcp.methods.functions import Smooth
+from dcp.methods.standard_form import StandardForm
+from dcp.methods.steps import Steps
+from dcp.methods.trace import Iteration
+
+FEASIBILITY = 1e-9  # of Ax = b, relative to the size of its terms
+REGULARISATION = 1e-14
+INNER_LIMIT = 300
+
+
+class Point(NamedTuple):
+    x: Array
+    nu: Array  # the multipliers of Ax = b
+    direction: Array
+    decrement: float  # +inf until Ax = b holds
+    step: float | None
+
+
+def newton(problem: StandardForm, tol: float = 1e-12, line_search: str = "backtracking") -> Steps:
+    """Until λ²/2 ≤ tol, where the decrement λ = (Δxᵀ∇²f Δx)^½ does not depend on the coordinates."""
+    problem.require_unconstrained(allow_equalities=True)
+    problem.require_smooth()
+    start, none = problem.start(), np.empty(0)
+    unit = problem.unit(start)
+    for x, nu, _, decrement, step in newton_points(problem.f, problem.A, problem.b, start, searches.named(line_search)):
+        value = problem.f.value(x)
+        iteration = Iteration(
+            x=x,
+            objective=value,
+            primal_residual=float(np.linalg.norm(problem.h.value(x))) if len(nu) else None,
+            dual_residual=float(np.linalg.norm(problem.stationarity(x, none, nu))),
+            decrement=decrement if decrement < np.inf else None,
+            step=step,
+            multipliers=(none, nu),
+        )
+        yield iteration, decrement**2 / 2 / (tol * max(unit, 1e-3 * abs(value)))
+
+
+def newton_points(
+    f: Smooth, A: Any, b: Array, x: Array, search: searches.LineSearch = searches.backtracking
+) -> Iterator[Point]:
+    nu, step = np.zeros(len(b)), None
+    while step != 0:
+        # ⎡∇²f  Aᵀ⎤ ⎡Δx⎤     ⎡∇f + Aᵀν⎤
+        # ⎣ A   0 ⎦ ⎣Δν⎦ = − ⎣ Ax − b ⎦
+        gradient, offset = f.gradient(x) + nu @ A, A @ x - b
+        direction, change = solve_kkt(f.hessian(x), A, -gradient, -offset)
+        if (abs(offset) <= FEASIBILITY * (abs(A) @ abs(x) + abs(b) + FEASIBILITY)).all():
+            nu = nu + change
+            yield Point(x, nu, direction, np.sqrt(abs((gradient + change @ A) @ direction)), step)
+            step = search(_lagrangian(f, A, b, nu), x, direction)
+        else:
+            yield Point(x, nu, direction, np.inf, step)
+            step = residual_search(_residual(f, A, b), (x, nu), (direction, change))
+            nu = nu + step * change
+        x = x + step * direction
+
+
+def minimise(
+    f: Smooth, A: Any, b: Array, x: Array, tol: float, search: searches.LineSearch = searches.backtracking
+) -> tuple[Point, int]:
+    """Newton's method as an inner loop: its last point, and the number of steps."""
+    previous = np.inf
+    for count, point in enumerate(islice(newton_points(f, A, b, x, search), INNER_LIMIT)):  # noqa: B007
+        remaining = point.decrement**2 / 2
+        if remaining <= tol or (previous <= remaining <= 1e6 * tol):  # near the end, only round-off stops the fall
+            break
+        previous = remaining
+    return point, count
+
+
+def _lagrangian(f: Smooth, A: Any, b: Array, nu: Array) -> Smooth:
+    """Equal to f on Ax = b, and blind to the round-off by which x misses it."""
+    if not len(b):
+        return f
+    return Smooth(lambda x: f.value(x) + nu @ (A @ x - b), lambda x: f.gradient(x) + nu @ A, f.hessian)
+
+
+def _residual(f: Smooth, A: Any, b: Array) -> Callable[..., float]:
+    def size(x: Array, nu: Array) -> float:
+        if f.value(x) == np.inf:
+            return np.inf
+        return float(np.hypot(np.linalg.norm(f.gradient(x) + nu @ A), np.linalg.norm(A @ x - b)))
+
+    return size
+
+
+def residual_search(
+    size: Callable[..., float], point: tuple[Array, ...], direction: tuple[Array, ...], first: float = 1.0
+) -> float:
+    """Backtracking on the size of a residual, which a Newton step of length t should scale by 1 − t."""
+    start = size(*point)
+
+    def accepts(t: float) -> bool:
+        return size(*(p + t * d for p, d in zip(point, direction, strict=True))) <= (1 - 0.01 * t) * start
+
+    step = searches.shrink(accepts, first)
+    return step if step > 1e-14 else 0.0
+
+
+def solve_kkt(H: Any, A: Any, top: Array, bottom: Array) -> tuple[Array, Array]:
+    """Solve [H Aᵀ; A 0]. Scaling and a small shift make a singular matrix factorable; refinement undoes the shift."""
+    from scipy import linalg, sparse
+    from scipy.sparse.linalg import splu
+
+    n, diagonal = len(top), H.diagonal()
+    columns = 1 / np.sqrt(np.where(diagonal > 0, diagonal, diagonal[diagonal > 0].min(initial=1.0)))
+    lengths = np.sqrt((A * A) @ columns**2)
+    scale = np.concatenate([columns, 1 / np.where(lengths > 0, lengths, 1)])
+    shift = REGULARISATION * np.concatenate([np.ones(n), -np.ones(len(bottom))])
+    if is_sparse(H):
+        K = sparse.block_array([[H, sparse.csr_array(A).T], [sparse.csr_array(A), None]]) * scale * scale[:, None]
+        solve = splu((K + sparse.diags_array(shift)).tocsc()).solve
+    else:
+        K = np.block([[H, dense(A).T], [dense(A), np.zeros((len(bottom),) * 2)]]) * scale * scale[:, None]
+        factor = linalg.lu_factor(K + np.diag(shift), check_finite=False)
+
+        def solve(rhs: Array) -> Array:
+            return linalg.lu_solve(factor, rhs, check_finite=False)
+
+    rhs = scale * np.concatenate([top, bottom])
+    solution = solve(rhs)
+    for _ in range(3):
+        solution += solve(rhs - K @ solution)
+    solution *= scale
+    return solution[:n], solution[n:]

@@ -1,0 +1,159 @@
+"""A model as the textbooks write it: minimise f(x) subject to g(x) ≤ 0 and Ax = b."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dcp.atoms import log, log_det
+from dcp.canon.model import Model
+from dcp.error import SolverError
+from dcp.expressions.arrays import Array, dense
+from dcp.expressions.cones import PSD
+from dcp.expressions.constant import Constant
+from dcp.expressions.constraints import Comparison, Constraint, Equality, Inequality, Signed
+from dcp.expressions.evaluation import evaluate
+from dcp.expressions.expression import Expression
+from dcp.expressions.leaves import Variable
+from dcp.expressions.linear import Concatenate
+from dcp.expressions.objectives import Maximize
+from dcp.expressions.traits import NO_COMPLEX
+from dcp.methods.functions import Function, Smooth, Space
+
+
+class StandardForm:
+    """`method` is named in the errors that say why a model is outside its class."""
+
+    def __init__(self, model: Model, method: str, with_attributes: bool = True) -> None:
+        self.model, self.method, self.variables = model, method, model.variables()
+        self._require_real_and_continuous()
+        self.space = Space(self.variables)
+        self.sense = -1.0 if isinstance(model.objective, Maximize) else 1.0
+        attributes = [c for variable in self.variables for c in variable.restrictions()] if with_attributes else []
+        sides = {constraint: self._sides(constraint) for constraint in [*model.constraints, *attributes]}
+        self.inequalities = {c: side for c, side in sides.items() if isinstance(side, Inequality)}
+        self.equalities = {c: side for c, side in sides.items() if isinstance(side, Equality)}
+
+        origin = np.zeros(self.space.size)
+        self._limits = np.concatenate([[], *(_is_limit(side) for side in self.inequalities.values())]).astype(bool)
+        excess = _joined([side.expr for side in self.inequalities.values()])
+        self.g = Function(excess if self._limits.all() else excess[self._limits], self.space)
+        self.h = Function(_joined([side.expr for side in self.equalities.values()]), self.space)
+        self.A, self.b = self.h.jacobian(origin), -self.h.value(origin)
+        self.m = self.g.root.size
+
+        self.cost = Function(self.sense * model.objective.expr, self.space)
+        self.f = self.cost.scalar()._replace(value=self._value)
+        atoms = self.cost.atoms + self.g.atoms
+        self.domain = [
+            c for atom in atoms for c in atom.restrictions() if c.variables() and not isinstance(c, Equality)
+        ]
+        self._margins = Function(_joined([-c.expr for c in self.domain if isinstance(c, Inequality)]), self.space)
+        self._matrices = [Function(c.expr, self.space) for c in self.domain if isinstance(c, PSD)]
+
+    # What each method can take
+
+    def refusal(self, reason: str) -> SolverError:
+        return SolverError(f"method {self.method!r} cannot take this model: {reason}. The default method can")
+
+    def _require_real_and_continuous(self) -> None:
+        for variable in self.variables:
+            if variable._attributes.keys() & {"integer", "boolean"}:
+                raise self.refusal(f"the variable {variable} is integer")
+        if not all(arg._traits & NO_COMPLEX for part in self.model._roots() for arg in part.args):
+            raise self.refusal("it has complex numbers")
+
+    def _sides(self, constraint: Constraint) -> Comparison:
+        if isinstance(constraint, Signed):
+            return constraint._comparison(constraint.expr)
+        if not isinstance(constraint, Comparison):
+            raise self.refusal(f"`{constraint}` is a cone constraint, not an equality or an inequality")
+        return constraint
+
+    def require_smooth(self) -> None:
+        for atom in self.cost.atoms + self.g.atoms:
+            if not atom.is_smooth:
+                raise self.refusal(f"{atom} is not smooth (twice differentiable)")
+
+    def require_unconstrained(self, allow_equalities: bool = False) -> None:
+        for constraint in [*(self.inequalities if self.m else ()), *(() if allow_equalities else self.equalities)]:
+            raise self.refusal(
+                f"it takes no {'inequalities' if allow_equalities else 'constraints'}, such as `{constraint}`"
+            )
+
+    # The domain, and a start inside it
+
+    def is_inside(self, x: Array) -> bool:
+        if not (self._margins.value(x) > 0).all():
+            return False
+        matrices = (matrix.value(x).reshape(matrix.root.shape) for matrix in self._matrices)
+        return all(np.linalg.eigvalsh(M + M.mT).min() > 0 for M in matrices)
+
+    def _value(self, x: Array) -> float:
+        value = self.cost.value(x).item() if np.isfinite(x).all() and self.is_inside(x) else np.inf
+        return value if np.isfinite(value) else np.inf
+
+    def domain_barrier(self) -> Smooth:
+        """A function that grows without bound towards the edge of the domain."""
+        terms = [-log_det(c.expr) if isinstance(c, PSD) else -log(-c.expr).sum() for c in self.domain if c.is_dcp()]
+        return Function(sum(terms, Constant(0.0)), self.space).scalar()
+
+    def given_start(self, missing: float = 0.0) -> Array:
+        return self.space.point({variable: variable._value for variable in self.variables}, missing)
+
+    def start(self) -> Array:
+        """The variables' values if they lie inside the domain, and otherwise a point that does."""
+        for x in (self.given_start(), self.given_start(1.0)):
+            if self.f.value(x) < np.inf and np.isfinite(self.g.value(x)).all():
+                return x
+        centre = self.central_point([])
+        if centre is None or self.f.value(centre) == np.inf:
+            raise self.refusal("the domain of its functions has no interior")
+        return centre
+
+    def central_point(self, constraints: Sequence[Constraint]) -> Array | None:
+        """A point that meets the constraints, as far inside the domain as it can be, up to 1. None if there is none."""
+        margin = Variable()
+        inside = [
+            c.expr >> margin * np.eye(c.shape[-1]) if isinstance(c, PSD) else c.expr + margin <= 0 for c in self.domain
+        ]
+        kept = [constraint for constraint in inside if constraint.is_dcp()]
+        solved = Model(Maximize(margin), [*constraints, *kept, margin <= 1]).solve()
+        return None if solved.values[margin] is None else self.space.point(solved.values)
+
+    def unit(self, x: Array) -> float:
+        """The size of the objective's derivatives if that is below 1, so that tiny costs do not pass for zero."""
+        return min(1.0, max(abs(self.f.gradient(x)).max(initial=0), abs(self.f.hessian(x)).max()) or 1.0)
+
+    # Residuals and duals
+
+    def violation(self, x: Array) -> float:
+        return max(self.g.value(x).max(initial=0), abs(self.h.value(x)).max(initial=0))
+
+    def stationarity(self, x: Array, lam: Array, nu: Array) -> Array:
+        """The gradient of the Lagrangian f + λᵀg + νᵀ(Ax − b)."""
+        return self.f.gradient(x) + self.g.gradient(x, lam) + nu @ self.A
+
+    def duals(self, lam: Array, nu: Array) -> dict[Constraint, Any]:
+        every = np.zeros(len(self._limits))
+        every[self._limits] = lam
+        found: dict[Constraint, Any] = {}
+        for constraints, multipliers in ((self.inequalities, every), (self.equalities, nu)):
+            parts = np.split(multipliers, np.cumsum([constraint.size for constraint in constraints], dtype=int))
+            found |= {c: c._dual_from(part.copy()) for c, part in zip(constraints, parts, strict=False)}
+        return found
+
+
+def _joined(expressions: list[Expression]) -> Expression:
+    return Concatenate(expressions, None) if expressions else Constant(np.empty(0))
+
+
+def _is_limit(inequality: Comparison) -> Array:
+    """False for the entries whose bound is infinite."""
+    limits = np.ones(inequality.shape, bool)
+    for side, never in zip(inequality.args, (-np.inf, np.inf), strict=True):
+        if side.is_constant():
+            limits &= dense(evaluate(side)) != never
+    return limits.ravel()

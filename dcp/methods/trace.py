@@ -1,0 +1,93 @@
+"""The iterations of a solve, whichever method made them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from dcp._extras import require
+from dcp.canon.model import Model, Solved
+from dcp.expressions.arrays import Array
+from dcp.methods.functions import Space
+from dcp.methods.plots import plot_trace
+from dcp.solvers.solution import HISTORY_COLUMNS
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Iteration:
+    """One iterate. What a method does not measure is None."""
+
+    objective: float
+    dual_objective: float | None = None  # a bound on the optimum
+    gap: float | None = None
+    primal_residual: float | None = None
+    dual_residual: float | None = None  # the size of the Lagrangian's gradient
+    decrement: float | None = None  # Newton's λ
+    mu: float | None = None  # 1/t for a barrier, 1/ρ for a penalty
+    step: float | None = None  # the length of the step that led here
+    inner_iterations: int | None = None
+    x: Array | None = field(default=None, repr=False)  # the free entries of `problem.variables()`, in a row
+    multipliers: tuple[Array, Array] | None = field(default=None, repr=False)  # of the inequalities and equalities
+
+
+COLUMNS = tuple(column.name for column in fields(Iteration) if column.repr)
+
+
+class Trace(Sequence[Iteration]):
+    """The sequence of iterations, the start first."""
+
+    def __init__(self, iterations: Iterable[Iteration], model: Model) -> None:
+        self._iterations, self._model = tuple(iterations), model
+
+    def __len__(self) -> int:
+        return len(self._iterations)
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._iterations[key]
+
+    def to_dict(self) -> dict[str, list[Any]]:
+        """A list for each quantity that the method measured."""
+        columns = {name: [getattr(iteration, name) for iteration in self] for name in COLUMNS}
+        return {name: column for name, column in columns.items() if any(entry is not None for entry in column)}
+
+    def to_frame(self) -> Any:
+        return require("pandas", "pandas").DataFrame(self.to_dict()).rename_axis("iteration")
+
+    def plot(self) -> Any:
+        """A matplotlib figure of the convergence and, for two variables, of the iterates over the feasible set."""
+        points = [iteration.x for iteration in self if iteration.x is not None]
+        return plot_trace(self.to_dict(), np.array(points), self._model)
+
+    def __repr__(self) -> str:
+        names = list(self.to_dict())
+        rows = [table_row(k, iteration, names) for k, iteration in enumerate(self)]
+        return "\n".join([table_heading(names), *(rows if len(rows) <= 60 else [*rows[:25], "  ...", *rows[-25:]])])
+
+
+def table_heading(names: Sequence[str]) -> str:
+    return " iter" + "".join(f"{name:>18}" for name in names)
+
+
+def table_row(k: int, iteration: Iteration, names: Sequence[str]) -> str:
+    entries = [(getattr(iteration, name), ".9g" if name.endswith("objective") else ".3g") for name in names]
+    return f"{k:5}" + "".join(" " * 18 if entry is None else f"{entry:18{style}}" for entry, style in entries)
+
+
+def trace_of(solved: Solved) -> Trace:
+    """The trace of any solve. The compiled solvers keep theirs as arrays."""
+    history, path, compiled = solved.solution._history, solved.solution._path, solved.compiled
+    if solved.iterations is not None or history is None or compiled is None:
+        return Trace(solved.iterations or (), solved.model)
+    variables = solved.model.variables()
+    space = Space(variables) if path is not None and all(variable.is_real() for variable in variables) else None
+    iterations = []
+    for k, row in enumerate(history.tolist()):
+        known = {name: entry for name, entry in zip(HISTORY_COLUMNS, row, strict=True) if entry == entry}
+        for name in {"objective", "dual_objective"} & known.keys():
+            known[name] = compiled.objective_value(known[name])
+        x = space.point(compiled.values(path[k])) if space and path is not None else None
+        iterations.append(Iteration(objective=known.pop("objective", np.nan), **known, x=x))
+    return Trace(iterations, solved.model)

@@ -1,0 +1,18 @@
+"""Functions that make expressions out of other expressions, constraints or whole problems."""
+
+from dcp.transforms import scalarize
+from dcp.transforms.indicator import Indicator as indicator
+from dcp.transforms.linearize import linearize
+from dcp.transforms.partial_optimize import partial_optimize
+from dcp.transforms.scalarize import log_sum_exp, max, targets_and_priorities, weighted_sum
+
+__all__ = [
+    "indicator",
+    "linearize",
+    "log_sum_exp",
+    "max",
+    "partial_optimize",
+    "scalarize",
+    "targets_and_priorities",
+    "weighted_sum",
+]

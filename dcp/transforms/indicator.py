@@ -1,0 +1,58 @@
+"""Constraints as a term of the objective."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dcp.expressions.arrays import Shape, dense, sparse_matrix
+from dcp.expressions.atom import Atom, Graph
+from dcp.expressions.constant import Constant
+from dcp.expressions.constraints import Constraint
+from dcp.expressions.traits import AFFINE, CONCAVE, CONVEX, DECREASING, INCREASING, NONMONOTONE, NONNEG
+
+_MOVES = {CONVEX: INCREASING, CONCAVE: DECREASING, AFFINE: NONMONOTONE}
+
+
+class Indicator(Atom):
+    """0 where the constraints hold to within `err_tol`, and +inf elsewhere."""
+
+    __slots__ = ("_constraints", "err_tol")
+    convexity = CONVEX
+    range_sign = NONNEG
+
+    def __init__(self, constraints: Sequence[Constraint], err_tol: float = 1e-3) -> None:
+        self._constraints, self.err_tol = tuple(constraints), err_tol
+        if not all(isinstance(constraint, Constraint) for constraint in self._constraints):
+            raise TypeError("indicator takes a list of constraints")
+        super().__init__(*(arg for constraint in self._constraints for arg in constraint.args))
+
+    @property
+    def monotonicity(self) -> Sequence[int]:
+        return [_MOVES[need] for c in self._constraints for need in c._needs[: len(c.args)]]
+
+    def infer_shape(self) -> Shape:
+        return ()
+
+    def _on(self, args: Sequence[Any]) -> list[Constraint]:
+        remaining = iter(args)
+        return [constraint.copy([next(remaining) for _ in constraint.args]) for constraint in self._constraints]
+
+    def evaluate(self, *values: Any) -> Any:
+        met = all(constraint.value(self.err_tol) for constraint in self._on([Constant(dense(v)) for v in values]))
+        return np.float64(0.0 if met else np.inf)
+
+    def jacobian(self, k: int, *values: Any) -> Any:
+        nowhere = np.empty(0, int)
+        return None if self.evaluate(*values) else sparse_matrix(nowhere, nowhere, 0.0, (1, self.args[k].size))
+
+    def restrictions(self) -> list[Constraint]:
+        return self._on(self.args)
+
+    def graph(self, *args: Any) -> Graph:
+        return Constant(0.0), self._on(args)
+
+    def format(self, *args: str) -> str:
+        return f"indicator([{', '.join(c.name() for c in self._on(self.args))}])"
