@@ -34,6 +34,7 @@ cdef class Units:
     cdef void group_rows(self, object cones) except *
     cdef void find_demands(self, int second_order, int semidefinite) noexcept nogil
     cdef void balance(self, double* work) noexcept nogil
+    cdef void follow_columns(self) noexcept nogil
     cdef void normalise_rows(self) noexcept nogil
     cdef double size_of_x(self, double* sizes) noexcept nogil
     cdef double size_of_objective(self) noexcept nogil

@@ -7,11 +7,11 @@ a mean entry of 1 in every row and column has one, and an entry near zero barely
 """
 
 import cython
-from cython.cimports.dcp.solvers.memory import Arena, doubles_of, ints_of
+from cython.cimports.dcp.solvers.memory import Arena, double_array, doubles_of, ints_of
 from cython.cimports.dcp.solvers.vectors import clamp, dot, knob, largest, set_all
 from cython.cimports.libc.math import INFINITY, exp, fabs, log, sqrt
 
-from dcp.solvers.csc import Csc
+from dcp.solvers.csc import Array, Csc
 from dcp.solvers.program import ConeProgram, Cones
 
 if not cython.compiled:
@@ -45,10 +45,31 @@ class Units:
         size = self.size_of_x(work)
         for j in range(self.n):
             self.column[j] = self.column[j] * size if self.column[j] else nearest_size(self.lower[j], self.upper[j])
+        self.follow_columns()
+
+    def arrays(self) -> tuple[Array, Array]:
+        """The unit of each column and of each row."""
+        return double_array(self.column, self.n), double_array(self.row, self.m)
+
+    def stretch_to(self, point: Array) -> bool:
+        """Adopt the sizes of a point that is far larger than the data suggest. False if it is not."""
+        x, greatest = doubles_of(point), 0.0
+        for j in range(self.n):
+            greatest = max(greatest, fabs(x[j]) / self.column[j])
+        if not 1e4 < greatest < INFINITY:
+            return False
+        for j in range(self.n):
+            self.column[j] = max(self.column[j], fabs(x[j]))
+        self.follow_columns()
+        return True
+
+    def follow_columns(self) -> cython.void:
+        """Set the units of the rows and of the objective from those of the columns."""
+        self.normalise_rows()
         for g in range(self.groups):
             start, count = self.first[g], self.first[g + 1] - self.first[g]
-            unit = self.row[start] * size if self.row[start] else nearest_size(largest(self.b + start, count), 0)
-            set_all(self.row + start, unit, count)
+            if not self.row[start]:
+                set_all(self.row + start, nearest_size(largest(self.b + start, count), 0), count)
         self.cost = self.size_of_objective()
 
     def group_rows(self, cones: Cones) -> cython.void:

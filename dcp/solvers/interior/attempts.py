@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from time import perf_counter
 
 import numpy as np
@@ -49,6 +50,9 @@ class InteriorPoint:
             self._follower = PathFollower(units)
         best, least = self._run(self._follower, units, settings, budget, cautious=False)
         if best.status not in FINAL and not budget.is_spent():
+            stretched = Units(program)
+            if best.x is not None and stretched.stretch_to(best.x):
+                self._follower.load(stretched)
             second, error = self._run(self._follower, units, settings, budget, cautious=True)
             if second.status in FINAL or error < least:
                 best = second
@@ -68,6 +72,8 @@ class InteriorPoint:
         with blas_threads(follower.flops, settings.threads):
             solution = follower.run(settings, cautious, budget.iterations_left(), budget.deadline, table)
         budget.iterations += solution.iterations
+        if solution.status == statuses.UNBOUNDED_INACCURATE and len(units.program._P.data):
+            _sharpen_ray(units.program, solution, settings, budget)
         if solution.status.startswith(statuses.UNBOUNDED):
             _find_feasible_point(units.program, solution, settings, budget)
         check(units.program, solution, settings, units)
@@ -93,6 +99,24 @@ class _Budget:
 
     def reason(self) -> str:
         return "reached max_iters" if self.iterations_left() <= 0 else "reached time_limit"
+
+
+def _sharpen_ray(program: ConeProgram, solution: Solution, settings: Settings, budget: _Budget) -> None:
+    """In the embedding P·ray falls only as √μ, and half the digits are lost. As a constraint it loses none."""
+    from scipy.sparse import vstack
+
+    n = len(program.q)
+    recession = program._replace(
+        P=Csc.zeros(n, n),
+        A=Csc.of(vstack([program.P, program.A])),
+        b=np.concatenate([np.zeros(n), np.where(np.isinf(program.b), np.inf, 0)]),
+        cones=replace(program.cones, zero=n + program.cones.zero),
+        lower=np.where(np.isinf(program.lower), -np.inf, 0),
+        upper=np.where(np.isinf(program.upper), np.inf, 0),
+    )
+    search = InteriorPoint()._attempt(recession, settings, budget)
+    if search.status == statuses.UNBOUNDED:
+        solution.status, solution.ray = search.status, search.ray
 
 
 def _find_feasible_point(program: ConeProgram, solution: Solution, settings: Settings, budget: _Budget) -> None:

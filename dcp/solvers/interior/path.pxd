@@ -17,7 +17,7 @@ cdef class PathFollower:
     cdef double* trial_z
     cdef readonly double flops
     cdef double work, last_step
-    cdef bint cautious, separate
+    cdef bint cautious, separate, polishes
     cdef int correctors
     cdef readonly int iterations
     cdef Outcome outcome
@@ -31,6 +31,8 @@ cdef class PathFollower:
     cdef Outcome predict(self) except? Outcome.STALLED nogil
     cdef void find_steps(self, Direction* d, double cap) noexcept nogil
     cdef void correct(self, double eta, double target) noexcept nogil
-    cdef bint stay_central(self) noexcept nogil
+    cdef void aim(self, double sigma, double trust) noexcept nogil
+    cdef void shorten(self, double sigma) noexcept nogil
+    cdef Outcome centre(self) except? Outcome.STALLED nogil
     cdef void record(self) noexcept nogil
     cdef void reserve(self, int rows) except *

@@ -68,7 +68,13 @@ class PathFollower:
     ) -> Solution:
         """Follow the path for at most `limit` iterations. The status is a claim that has yet to be checked."""
         self.cautious, self.newton.kkt.ldl.deadline = cautious, deadline
-        self.termination.reset(settings, self.work < knob("CHEAP", 3e5))
+        # Where iterations are cheap and accuracy is wanted, go past the tolerances: x can be off by √gap.
+        precise: cython.bint = (
+            self.work < knob("CHEAP", 5e5)
+            and max(settings.tol_feas, settings.tol_gap_abs, settings.tol_gap_rel) <= 1e-8
+        )
+        self.polishes = precise and self.program.units.linear < self.program.units.m
+        self.termination.reset(settings, knob("AIMC", 1e-2) if self.polishes else 1e-4 if precise else 1)
         self.iterations = self.recorded = 0
         most: cython.int = min(limit, 2**31 - 1)
         # The GIL is taken back, to look at the clock and for Ctrl-C, about once a millisecond.
@@ -96,6 +102,8 @@ class PathFollower:
             self.point.measure()
             outcome = self.termination.judge()
             self.record()
+            if outcome == Outcome.FINISHED and self.polishes and self.termination.best_error <= 1:
+                return self.centre()
             if outcome != Outcome.RUNNING:
                 return outcome
             if self.iterations >= limit:
@@ -162,30 +170,66 @@ class PathFollower:
             sigma = pow(clamp(ratio, 0, 1), knob("SIGP", 3))
         sigma = clamp(sigma, knob("SIGMIN", 1e-6), knob("SIGMAX", 1))
 
-        if alpha < knob("DAMP", 0.1):
-            set_multiple(d.ds, alpha / knob("DAMP", 0.1), d.ds, self.program.m)
-            d.dkappa *= alpha / knob("DAMP", 0.1)
-        self.program.cone.offset(d.ds, d.dz, sigma * mu, d.offset)
-        d.kappa_offset = self.point.kappa - sigma * mu + d.theta * d.dkappa
-        eta = 1 - sigma * knob("ETA", 1)
-        self.newton.solve(d, eta, True)
-        self.find_steps(d, 2)
-        self.correct(eta, sigma * mu)
+        self.aim(sigma, min(alpha / knob("DAMP", 0.1), 1))
+        self.correct(1 - sigma, sigma * mu)
+        self.shorten(sigma)
 
+        # A step that the cones cut short gives way to one that does more to centre.
+        if not self.program.symmetric and d.primal_step < knob("SHORT", 0.3):
+            sigma = max(sigma, knob("RESIG", 0.8))
+            self.aim(sigma, 0)
+            self.shorten(sigma)
+        self.last_step = min(d.primal_step, d.dual_step)
+        if not self.last_step > 1e-8:
+            return Outcome.STALLED
+        self.newton.receding = self.termination.proof_error < knob("RECP", 1e4)
+        self.point.advance(d)
+        return Outcome.RUNNING
+
+    def aim(self, sigma: cython.double, trust: cython.double) -> cython.void:
+        """Replace the direction by the one towards σμ, with `trust` times its second-order term."""
+        d, target = cython.address(self.direction), sigma * self.point.mu
+        if trust < 1:
+            set_multiple(d.ds, trust, d.ds, self.program.m)
+        self.program.cone.offset(d.ds, d.dz, target, d.offset)
+        d.kappa_offset = self.point.kappa - target + trust * d.theta * d.dkappa
+        self.newton.solve(d, 1 - sigma, True)
+        self.find_steps(d, 2)
+
+    def shorten(self, sigma: cython.double) -> cython.void:
+        """Stop short of the boundary, and where the cones find the point central enough."""
+        d, m = cython.address(self.direction), self.program.m
         fraction = clamp(1 - sigma, knob("FRAC", 0.99), knob("FRACMAX", 0.9999))
         if self.cautious or self.program.curved_condensed is not None:
             fraction = 0.9 + 0.09 * min(d.primal_step, d.dual_step, 1)
         elif self.program.units.linear < self.program.units.m:
             fraction = knob("FRACC", 0.99)
         d.primal_step, d.dual_step = min(fraction * d.primal_step, 1), min(fraction * d.dual_step, 1)
-        if not self.stay_central():
-            return Outcome.STALLED
-        self.last_step = min(d.primal_step, d.dual_step)
-        self.newton.receding = self.last_step * d.theta < knob("REC", -9) or self.termination.proof_error < knob(
-            "RECP", 1e4
-        )
-        self.point.advance(d)
-        return Outcome.RUNNING
+        while not self.program.symmetric and d.primal_step > 1e-8:
+            set_sum(self.trial_s, self.point.s, d.primal_step, d.ds, m)
+            set_sum(self.trial_z, self.point.z, d.dual_step, d.dz, m)
+            mu = dot(self.trial_s, self.trial_z, m) / self.program.cone.degree
+            if self.program.cone.is_central(self.trial_s, self.trial_z, knob("NEIGH", 0.01) * mu):
+                return
+            back = knob("BACK", 0.9) if d.primal_step > 0.1 else 0.5
+            d.primal_step *= back
+            d.dual_step *= back
+
+    def centre(self) -> Outcome:
+        """Move the solution on to the central path. With curved cones, x is off by μ there and by √μ beside it."""
+        self.point.copy(self.termination.best)
+        self.point.measure()
+        self.separate = False
+        for _ in range(cython.cast(cython.int, knob("CENTRE", 3))):
+            if self.predict() != Outcome.RUNNING:
+                break
+            self.aim(1, 0)
+            self.shorten(1)
+            self.point.advance(cython.address(self.direction))
+            self.point.measure()
+            if not self.termination.adopt():
+                break
+        return Outcome.FINISHED
 
     def predict(self) -> Outcome:
         """Scale and find the affine direction, with more regularisation if the factorisation breaks down."""
@@ -239,21 +283,6 @@ class PathFollower:
                 self.direction, self.trial = self.trial, self.direction
             if not gain > knob("GAIN", 1.05):
                 return
-
-    def stay_central(self) -> cython.bint:
-        """Shorten the step until the cones accept it. False if no step is left."""
-        d, m = cython.address(self.direction), self.program.m
-        while min(d.primal_step, d.dual_step) > 1e-8:
-            if self.program.symmetric:
-                return True
-            set_sum(self.trial_s, self.point.s, d.primal_step, d.ds, m)
-            set_sum(self.trial_z, self.point.z, d.dual_step, d.dz, m)
-            mu = dot(self.trial_s, self.trial_z, m) / self.program.cone.degree
-            if self.program.cone.is_central(self.trial_s, self.trial_z, knob("NEIGH", 0.01) * mu):
-                return True
-            d.primal_step *= knob("BACK", 0.9)
-            d.dual_step *= knob("BACK", 0.9)
-        return False
 
     def reserve(self, rows: cython.int) -> cython.void:
         if rows > self.capacity:

@@ -161,18 +161,17 @@ class ScaledProgram:
     def load_rows(self) -> cython.void:
         """Shrink a row with a huge slack at x = 0 until that is ordinary, so that it barely moves the start."""
         u = self.units
-        ordinary = knob("CAP", 1e3)
         for g in range(u.groups):
             for row in range(u.first[g], u.first[g + 1]):
                 i = self.place[row]
                 if i >= 0:
-                    self.row_unit[i] = max(u.row[row], -u.demand[g] / ordinary)
+                    self.row_unit[i] = unit_for(u.row[row], -u.demand[g])
                     self.shrink[i], self.b[i] = u.row[row] / self.row_unit[i], u.b[row] / self.row_unit[i]
         for row in range(2 * self.n):
             i, j = self.place[u.m + row], row % self.n
             if i >= 0:
                 bound = -u.lower[j] if row < self.n else u.upper[j]
-                self.row_unit[i] = max(u.column[j], bound / ordinary if i >= self.general else 0)
+                self.row_unit[i] = unit_for(u.column[j], bound if i >= self.general else 0)
                 self.shrink[i], self.b[i] = u.column[j] / self.row_unit[i], bound / self.row_unit[i]
                 self.value[self.start[i]] = -self.shrink[i] if row < self.n else self.shrink[i]
 
@@ -285,6 +284,12 @@ class ScaledProgram:
                 total += fabs(value[k] * x[index[k]])
                 out_x[index[k]] += fabs(value[k] * z[i])
             out_z[i] = total
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def unit_for(natural: cython.double, slack: cython.double) -> cython.double:
+    return slack if slack > knob("CAP", 1e4) * natural else natural
 
 
 @cython.cfunc

@@ -23,7 +23,8 @@ cdef class Termination:
     cdef double records[2]
     cdef int idle
 
-    cdef void reset(self, object settings, bint cheap) except *
+    cdef void reset(self, object settings, double aim) except *
+    cdef bint adopt(self) noexcept nogil
     cdef Outcome judge(self) noexcept nogil
     cdef double optimality(self) noexcept nogil
     cdef double infeasibility(self) noexcept nogil

@@ -25,11 +25,11 @@ class Termination:
         self.program, self.point, self.best, self.proof = program, point, Iterate(program), Iterate(program)
         self.terms_x, self.terms_z = program.arena.doubles(program.n), program.arena.doubles(program.m)
 
-    def reset(self, settings: Settings, cheap: cython.bint) -> cython.void:
-        """Where iterations are cheap and accuracy is wanted, aim past the tolerances: x can be off by √gap."""
+    def reset(self, settings: Settings, aim: cython.double) -> cython.void:
+        """Go on to the error `aim` for as long as progress is quick."""
         self.tol_feas, self.tol_infeas = settings.tol_feas, settings.tol_infeas
         self.tol_gap_abs, self.tol_gap_rel = settings.tol_gap_abs, settings.tol_gap_rel
-        self.aim = 1e-4 if cheap and max(self.tol_feas, self.tol_gap_abs, self.tol_gap_rel) <= 1e-8 else 1
+        self.aim = aim
         self.best_error = self.proof_error = self.records[0] = self.records[1] = INFINITY
         self.idle = 0
 
@@ -51,6 +51,13 @@ class Termination:
         if self.program.curved_condensed is not None and (self.best_error < 1e5 or self.proof_error <= 1):
             patience = min(patience, 6)  # the Schur complement has run out of digits, and waiting will not help
         return STALLED if self.idle >= patience else RUNNING
+
+    def adopt(self) -> cython.bint:
+        """Make the point the best one, if it meets the tolerances."""
+        if not (self.optimality() <= 1 and isfinite(self.point.mu + self.point.linear)):
+            return False
+        self.best.copy(self.point)
+        return True
 
     def note_proof(self, error: cython.double, infeasible: cython.bint) -> cython.bint:
         """Keep the best certificate, and say whether it is beyond doubt.
