@@ -11,6 +11,7 @@ from dcp.solvers.csc import Array
 from dcp.solvers.linalg.capacity import require_memory
 from dcp.solvers.linalg.dissection import dissection_order
 
+PURPOSE = "the factor of this problem's matrix"
 SHORT_COLUMN = cython.declare(cython.int, 20)  # a shorter one gains nothing from sharing its rows
 SMALL_BLOCK = cython.declare(cython.int, 320)  # a group with fewer entries is quicker as lone columns
 WINDOW = cython.declare(cython.int, 2048)  # lone columns are rearranged this many at a time, to stay in cache
@@ -24,7 +25,7 @@ class Layout:
         tree = best_tree(indptr, indices, scratch)
         self.size, self.fill, self.flops = tree.size, tree.fill, tree.flops
         self.lone_columns = self.widest = self.tallest = 0
-        check_memory(8.0 * tree.fill)
+        require_memory(8.0 * tree.fill, PURPOSE)
         self.arrange(tree, scratch)
         self.find_rows(ints_of(indptr), ints_of(indices), Arena())
 
@@ -86,7 +87,7 @@ class Layout:
             self.panel_start[node - lone + 1] = self.panel_start[node - lone] + width * (width + counts[node])
             self.widest, self.tallest = max(self.widest, width), max(self.tallest, width + counts[node])
         values = self.panel_start[self.nodes - lone] + cython.cast(cython.double, self.widest) * self.tallest
-        check_memory(8 * (values + updates + self.entries) + 4 * self.row_start[self.nodes])
+        require_memory(8 * (values + updates + self.entries) + 4 * self.row_start[self.nodes], PURPOSE)
         self.rows, self.destination = arena.ints(self.row_start[self.nodes]), arena.offsets(self.entries)
         self.updates = cython.cast(cython.pointer[Update], arena.take(updates * cython.sizeof(Update)))
         return 0
@@ -146,13 +147,6 @@ class Layout:
 
 
 @cython.cfunc
-def check_memory(size: cython.double) -> cython.int:
-    if size > 2**26:  # asking the system takes longer than analysing a small matrix
-        require_memory(size, "the factor of this problem's matrix")
-    return 0
-
-
-@cython.cfunc
 def best_tree(indptr: object, indices: object, arena: Arena) -> Tree:
     """The cheapest of up to three orders. Each is tried only if its likely saving over a solve repays its time."""
     scratch = Arena()
@@ -162,7 +156,7 @@ def best_tree(indptr: object, indices: object, arena: Arena) -> Tree:
     tree = tree_of(graph, order, arena)
     if tree.fill < edges:  # less than half of the factor is fill, so no order can save much
         return tree
-    if tree.flops > 200.0 * edges:
+    if tree.flops > 500.0 * edges:
         order_greedily(graph, order, True)
         tree = cheaper(tree, tree_of(graph, order, arena))
     if tree.flops > 1e8 + 1500.0 * edges + 15000.0 * graph.size:

@@ -27,7 +27,11 @@ def presolve(program: ConeProgram) -> Reduction | None:
     space = Workspace(program)
     if not Reducer(space).run() or not (space.removed or space.is_infeasible):
         return None
-    return Reduction(program, space)
+    with np.errstate(over="ignore", invalid="ignore"):
+        reduction = Reduction(program, space)
+        reduced = reduction.program
+        size = reduced.r + reduced.q.sum() + reduced.b.sum() + reduced._A.data.sum()
+    return reduction if np.isfinite(size) else None  # a long chain of substitutions can overflow
 
 
 class Reduction:

@@ -25,6 +25,8 @@ from cython.cimports.dcp.solvers.presolve.workspace import (
     Entry,
     Line,
     Workspace,
+    crossing,
+    following,
     shift,
 )
 from cython.cimports.libc.math import INFINITY, fabs, isfinite
@@ -90,12 +92,12 @@ class Reducer:
 
     def reduce_row(self, row: cython.pointer[Line]) -> cython.void:
         if row.value == INFINITY:
-            self.space.remove_row(row)
+            self.space.remove(row)
             return
         activity = self.activity(row)
         high = activity.high
         if row.kind == INEQUALITY and not high.unlimited and excess(row, high, -1) >= -ROUNDING:
-            self.space.remove_row(row)
+            self.space.remove(row)
         elif self.settle_side(row, activity.low, 1) or (row.kind == EQUALITY and self.settle_side(row, high, -1)):
             return
         elif row.count == 1:
@@ -111,7 +113,7 @@ class Reducer:
         elif violation > FORGIVEN:
             self.is_doubtful = True
         else:
-            self.space.remove_row(row)
+            self.space.remove(row)
             self.space.record(ROW_TO_BOUNDS, row, cython.NULL, sign)
             entry = row.first
             while entry:
@@ -127,7 +129,7 @@ class Reducer:
         upper = min(column.upper, bound) if row.kind == EQUALITY or coefficient > 0 else column.upper
         if lower > upper or not isfinite(bound):
             return
-        self.space.remove_row(row)
+        self.space.remove(row)
         if upper < column.upper:
             self.space.record(ROW_TO_BOUNDS, row, cython.NULL, 1 if coefficient > 0 else -1)
         if lower > column.lower:
@@ -159,14 +161,14 @@ class Reducer:
         elif column.value == 0 and not isfinite(bound):
             while column.first:
                 self.space.record(SLACKEN, column.first.row, column, column.first.value)
-                self.space.remove_row(column.first.row)
+                self.space.remove(column.first.row)
             self.fix(column, clip(column, 0))
         return column.is_removed
 
     def fix(self, column: cython.pointer[Line], value: cython.double) -> cython.void:
         column.lower = column.upper = value
         self.space.constant += column.value * value
-        self.space.remove_column(column)
+        self.space.remove(column)
         self.space.record(FIX, column, cython.NULL, 0)
         entry = column.first
         while entry:
@@ -234,8 +236,8 @@ class Reducer:
     def substitute(self, pivot: cython.pointer[Entry]) -> cython.int:
         """Eliminate a free column from the objective and the other rows, by subtracting multiples of the pivot's."""
         space, row, column = self.space, pivot.row, pivot.column
-        space.remove_row(row)
-        space.remove_column(column)
+        space.remove(row)
+        space.remove(column)
         space.record(SUBSTITUTE, row, column, pivot.value)
         space.constant += column.value * row.value / pivot.value
         across = row.first
@@ -286,15 +288,15 @@ class Reducer:
         error = ROUNDING * (other.magnitude + fabs(ratio) * row.magnitude)
         if row.kind == EQUALITY:
             if room >= -error and (other.kind == INEQUALITY or room <= error):
-                self.space.remove_row(other)
+                self.space.remove(other)
         elif other.kind == EQUALITY:
             self.merge_rows(other, row, 1 / ratio)
         elif ratio > 0:
-            self.space.remove_row(other if room >= 0 else row)
+            self.space.remove(other if room >= 0 else row)
         elif fabs(room) <= error:
             row.kind = EQUALITY
             self.space.touch(row)
-            self.space.remove_row(other)
+            self.space.remove(other)
             self.space.record(MERGE_ROWS, row, other, ratio)
 
     def merge_columns(
@@ -307,7 +309,7 @@ class Reducer:
             return
         step = self.space.record(MERGE_COLUMNS, column, other, ratio)
         step.lower, step.upper = column.lower, column.upper
-        self.space.remove_column(other)
+        self.space.remove(other)
         lower, upper = ratio * bound_towards(other, -ratio), ratio * bound_towards(other, ratio)
         self.space.set_bounds(column, column.lower + lower, column.upper + upper)
 
@@ -356,18 +358,6 @@ def excess(row: cython.pointer[Line], least: Extreme, sign: cython.double) -> cy
     """By how much the least value of sign·a·x exceeds sign·b, as a share of the terms."""
     magnitude = least.magnitude + row.magnitude + fabs(least.total)
     return (least.total - sign * row.value) / magnitude if magnitude > 0 else 0.0
-
-
-@cython.cfunc
-@cython.exceptval(check=False)
-def following(line: cython.pointer[Line], entry: cython.pointer[Entry]) -> cython.pointer[Entry]:
-    return entry.right if entry.row == line else entry.down
-
-
-@cython.cfunc
-@cython.exceptval(check=False)
-def crossing(line: cython.pointer[Line], entry: cython.pointer[Entry]) -> cython.pointer[Line]:
-    return entry.column if entry.row == line else entry.row
 
 
 @cython.cfunc

@@ -52,6 +52,13 @@ cdef struct Step:
     double upper
 
 
+cdef inline Entry* following(Line* line, Entry* entry) noexcept:
+    return entry.right if entry.row == line else entry.down
+
+cdef inline Line* crossing(Line* line, Entry* entry) noexcept:
+    return entry.column if entry.row == line else entry.row
+
+
 @cython.final
 cdef class Workspace:
     cdef Arena arena
@@ -81,7 +88,6 @@ cdef class Workspace:
     cdef Line* add_row(self, double value) noexcept
     cdef int add_to_entry(self, Line* row, Line* column, double value) except -1
     cdef void set_bounds(self, Line* column, double lower, double upper) noexcept
-    cdef void remove_row(self, Line* row) noexcept
-    cdef void remove_column(self, Line* column) noexcept
+    cdef void remove(self, Line* line) noexcept
 
 cdef void shift(Line* line, double change, double magnitude) noexcept

@@ -17,6 +17,8 @@ from cython.cimports.dcp.solvers.presolve.workspace import (
     Entry,
     Line,
     Step,
+    crossing,
+    following,
 )
 from cython.cimports.libc.math import fabs
 
@@ -139,23 +141,18 @@ class Workspace:
             self.touch(entry.row)
             entry = entry.down
 
-    def remove_row(self, row: cython.pointer[Line]) -> cython.void:
-        row.is_removed = True
+    def remove(self, line: cython.pointer[Line]) -> cython.void:
+        """Take a line's entries out of the lines that cross it."""
+        line.is_removed = True
         self.removed += 1
-        entry = row.first
+        entry = line.first
         while entry:
-            unlink_from_column(entry)
-            self.touch(entry.column)
-            entry = entry.right
-
-    def remove_column(self, column: cython.pointer[Line]) -> cython.void:
-        column.is_removed = True
-        self.removed += 1
-        entry = column.first
-        while entry:
-            unlink_from_row(entry)
-            self.touch(entry.row)
-            entry = entry.down
+            if entry.row == line:
+                unlink_from_column(entry)
+            else:
+                unlink_from_row(entry)
+            self.touch(crossing(line, entry))
+            entry = following(line, entry)
 
     def kept_lines(self) -> tuple[Any, ...]:
         """The indices of the lines that are left: columns, equalities, inequalities, then conic rows."""

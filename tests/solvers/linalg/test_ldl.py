@@ -55,6 +55,18 @@ def test_solves_random_patterns_with_rows_of_every_density():
         assert_solves(saddle(random_matrix(rng, rows, columns, density)), rng)
 
 
+def test_refinement_recovers_from_tiny_regularisation_in_an_order_blind_to_values():
+    rng = np.random.default_rng(3)
+    A = random_matrix(rng, 150, 300, 0.01) + sp.eye_array(150, 300)  # short rows, which go before their columns
+    exact = sp.block_array([[grid(15, 20), A.T], [A, None]], format="csc")
+    ldl, values = analyse(exact + sp.diags_array(np.repeat([1e-8, -1e-8], [300, 150])))
+    assert ldl.factor_array(values) == 0
+    right, x = rng.normal(size=450), np.zeros(450)
+    for _ in range(4):
+        x += ldl.solve_array(right - exact @ x)
+    np.testing.assert_allclose(exact @ x, right, atol=1e-11)
+
+
 def test_an_empty_matrix():
     ldl, values = analyse(sp.csc_array((0, 0)))
     assert ldl.factor_array(values) == 0

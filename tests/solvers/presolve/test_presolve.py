@@ -119,8 +119,8 @@ def test_a_coefficient_that_is_zero_today_keeps_the_reduced_pattern():
     assert (first.indptr.tolist(), first.indices.tolist()) == (second.indptr.tolist(), second.indices.tolist())
 
 
-def chain(n):
-    A = sp.eye_array(n - 1, n) - sp.eye_array(n - 1, n, k=1)
+def chain(n, growth=1):
+    A = growth * sp.eye_array(n - 1, n) - sp.eye_array(n - 1, n, k=1)
     return ConeProgram(q=np.ones(n), A=A, b=-np.ones(n - 1), cones=Cones(zero=n - 1), lower=0)
 
 
@@ -128,6 +128,12 @@ def test_a_long_chain_of_equations_collapses():
     program = chain(5000)
     assert presolve(program).program.A.shape == (0, 0)
     np.testing.assert_array_equal(solve_reduced(program).x, np.arange(5000))
+
+
+@pytest.mark.parametrize("growth", [0.5, 2])
+def test_a_chain_that_grows_past_the_range_of_floats_leaves_finite_data(growth):
+    reduced = presolve(chain(3000, growth))
+    assert reduced is None or np.isfinite(np.r_[reduced.program.q, reduced.program.b, reduced.program.r]).all()
 
 
 @pytest.mark.parametrize("change", [{"integer": True}, {"upper": -1}, {"lower": inf}])
