@@ -90,13 +90,12 @@ from dcp.expressions.arithmetic import Multiply as multiply
 from dcp.expressions.linear import BroadcastTo as broadcast_to
 from dcp.expressions.linear import Concatenate as concatenate
 from dcp.expressions.linear import Reshape as reshape
-from dcp.expressions.linear import Sum
 from dcp.expressions.linear import Transpose as transpose
 
 __all__ = [
-    "Sum", "abs", "bmat", "broadcast_to", "ceil", "concatenate", "condition_number", "conj", "conv", "convolve",
-    "cummax", "cumprod", "cumsum", "cvar", "deep_flatten", "diag", "diff", "diff_pos", "dist_ratio", "dotsort",
-    "einsum", "entr", "exp", "exp_perspective", "eye_minus_inv", "floor", "gen_lambda_max", "geo_mean", "gmatmul",
+    "abs", "bmat", "broadcast_to", "ceil", "concatenate", "condition_number", "conj", "conv", "convolve", "cummax",
+    "cumprod", "cumsum", "cvar", "deep_flatten", "diag", "diff", "diff_pos", "dist_ratio", "dotsort", "einsum",
+    "entr", "exp", "exp_perspective", "eye_minus_inv", "floor", "gen_lambda_max", "geo_mean", "gmatmul",
     "harmonic_mean", "hermitian_wrap", "hstack", "huber", "imag", "inv_pos", "inv_prod", "kl_div", "kron",
     "lambda_max", "lambda_min", "lambda_sum_largest", "lambda_sum_smallest", "length", "log", "log1p", "log_det",
     "log_normcdf", "log_sum_exp", "loggamma", "logic", "logistic", "matmul", "matrix_frac", "max", "maximum", "mean",

@@ -13,6 +13,7 @@ from dcp.atoms.piecewise import positive_count, ranked_weights
 from dcp.atoms.quadratic import SumSquares
 from dcp.atoms.rearranging import UpperTri, blocks, mirror, real_embedding
 from dcp.atoms.sums import Trace
+from dcp.atoms.wraps import SymmetricWrap
 from dcp.expressions.arithmetic import MatMul, Multiply
 from dcp.expressions.arrays import Array, Shape, dense, sparse_matrix
 from dcp.expressions.atom import Atom, Graph, Parts
@@ -20,7 +21,6 @@ from dcp.expressions.classes import Degree
 from dcp.expressions.cones import PSD
 from dcp.expressions.constant import as_expression
 from dcp.expressions.constraints import Constraint
-from dcp.expressions.definiteness import SYMMETRY_TOLERANCE
 from dcp.expressions.evaluation import ROUND_OFF, evaluate
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Variable
@@ -28,14 +28,25 @@ from dcp.expressions.linear import Concatenate, Sum, broadcast, reshaped
 from dcp.expressions.printing import format_number
 from dcp.expressions.traits import CONCAVE, CONVEX, NONNEG
 
+ASYMMETRY = 1e-5  # what data may have, relative to its largest entry: it may come from an earlier solve
+
 
 def hermitian_part(matrix: Array) -> Array:
     return (matrix + matrix.mT.conj()) / 2
 
 
 def symmetry(x: Expression) -> list[Constraint]:
-    """Constraints that make a matrix symmetric, unless it is known to be."""
-    return [] if x.is_hermitian() or x.shape[-1] < 2 else [UpperTri(x) == UpperTri(mirror(x))]
+    """Constraints that make a matrix of variables symmetric, unless it is known to be."""
+    return [] if x.is_constant() or x.is_hermitian() or x.shape[-1] < 2 else [_is_mirrored(x)]
+
+
+def _is_mirrored(x: Expression) -> Constraint:
+    return UpperTri(x) == UpperTri(mirror(x)) if x.is_real() else x == mirror(x).conj()
+
+
+def embedded(x: Expression, parts: Parts) -> Expression:
+    """The real embedding of a square matrix, known to be symmetric if the matrix is known to be Hermitian."""
+    return SymmetricWrap(real_embedding(parts)) if x.is_hermitian() else real_embedding(parts)
 
 
 def times_identity(t: Expression, side: int) -> Expression:
@@ -74,13 +85,8 @@ class Spectral(Atom):
         raise NotImplementedError
 
     def infer_shape(self) -> Shape:
-        x = self.args[0]
-        square_side(x, self.symbol, stacks=True)
-        if is_numeric(x) and not self._needs_positive:
-            data = dense(evaluate(x))
-            if abs(data - hermitian_part(data)).max(initial=0) > SYMMETRY_TOLERANCE * abs(data).max(initial=0):
-                raise ValueError(f"{self.symbol} takes a symmetric or Hermitian matrix, and {x} is not one")
-        return x.shape[:-2]
+        square_side(self.args[0], self.symbol, stacks=True)
+        return self.args[0].shape[:-2]
 
     def _rounded(self, eigenvalues: Array) -> Array:
         is_noise = (eigenvalues < 0) & (eigenvalues > -ROUND_OFF * np.maximum(eigenvalues[..., -1:], 1))
@@ -89,7 +95,10 @@ class Spectral(Atom):
     def evaluate(self, x: Array) -> Any:
         if not np.isfinite(x).all():
             return np.full(self.shape, np.nan)
-        return self.of_eigenvalues(self._rounded(np.linalg.eigvalsh(hermitian_part(x))))
+        part = hermitian_part(x)
+        if self.is_constant() and abs(x - part).max(initial=0) > ASYMMETRY * abs(x).max(initial=0):
+            raise ValueError(f"{self.symbol} takes a symmetric or Hermitian matrix, and {self.args[0]} is not one")
+        return self.of_eigenvalues(self._rounded(np.linalg.eigvalsh(part)))
 
     def jacobian(self, k: int, *values: Any) -> Any:
         eigenvalues, vectors = np.linalg.eigh(hermitian_part(values[0]))
@@ -111,10 +120,10 @@ class Spectral(Atom):
 
     def restrictions(self) -> list[Constraint]:
         x = self.args[0]
-        return [x >> 0] if self._needs_positive else [mirror(x).conj() == x]
+        return [x >> 0] if self._needs_positive else symmetry(x)
 
     def split(self, *parts: Parts) -> Parts | Expression:
-        return self.copy([real_embedding(parts[0])]) / self._doubled
+        return self.copy([embedded(self.args[0], parts[0])]) / self._doubled
 
 
 class LambdaSumLargest(Spectral):
@@ -149,8 +158,8 @@ class LambdaSumLargest(Spectral):
 
     def split(self, *parts: Parts) -> Parts | Expression:
         kind = LambdaSumLargest if self.convexity == CONVEX else LambdaSumSmallest
-        embedded = real_embedding(parts[0])
-        return kind(embedded, self.k) if self.k <= 1 else kind(embedded, 2 * self.k) / 2
+        matrix = embedded(self.args[0], parts[0])
+        return kind(matrix, self.k) if self.k <= 1 else kind(matrix, 2 * self.k) / 2
 
     def options(self) -> list[str]:
         return [format_number(self.k)]
@@ -182,7 +191,7 @@ class LambdaMin(LambdaMax):
 
 
 class LogDet(Spectral):
-    """log det A, for a positive definite matrix."""
+    """log det A, for a matrix whose symmetric or Hermitian part is positive definite; only that part counts."""
 
     convexity = CONCAVE
     is_smooth = True
@@ -209,7 +218,7 @@ class LogDet(Spectral):
 
 
 class TrInv(Spectral):
-    """The trace of the inverse of a positive definite matrix."""
+    """tr X⁻¹, for a matrix whose symmetric or Hermitian part is positive definite; only that part counts."""
 
     convexity = CONVEX
     range_sign = NONNEG
@@ -231,7 +240,7 @@ class TrInv(Spectral):
 
 
 class MatrixFrac(Atom):
-    """tr(XᴴP⁻¹X), for a vector or matrix X and a positive definite P."""
+    """tr(XᴴP⁻¹X), for a vector or matrix X and a positive definite P, which is constrained to be Hermitian."""
 
     convexity = CONVEX
     range_sign = NONNEG
@@ -285,7 +294,7 @@ class MatrixFrac(Atom):
             return squares
         columns = x if x.ndim == 2 else reshaped(x, x.size, 1)
         above = Variable((columns.shape[1],) * 2, symmetric=True)
-        return Trace(above), [PSD(blocks([P, columns], [columns.T, above]))]
+        return Trace(above), [PSD(blocks([P, columns], [columns.T, above])), *symmetry(P)]
 
     def objective_graph(self, x: Expression, P: Expression) -> Graph | None:
         if is_numeric(P) and np.linalg.eigvalsh(hermitian_part(dense(evaluate(P))))[0] > 0:
@@ -293,7 +302,7 @@ class MatrixFrac(Atom):
         return None
 
     def split(self, *parts: Parts) -> Parts | Expression:
-        return MatrixFrac(Concatenate(parts[0]), real_embedding(parts[1]))
+        return MatrixFrac(Concatenate(parts[0]), embedded(self.args[1], parts[1]))
 
 
 def _singular_fraction(x: Array, P: Array) -> Any:

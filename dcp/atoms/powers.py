@@ -118,6 +118,8 @@ class Power(Unary):
         hidden = [x >= 0] if self.hides_domain else []
         if hidden and p % 2 == 1:
             warn(self.domain_warning())  # the function goes on below 0, so the optimum can change too
+        if self._is_even and int(p).bit_count() > 1 and not x.is_nonneg():
+            warn(f"{self} is taken on both sides of 0, where CVXPY adds {x} >= 0. Write abs({x}) as the base to say so")
         return t, mean_above(t, 1, x, 1 / p) + hidden
 
     def objective_graph(self, x: Expression) -> Graph | None:
@@ -258,7 +260,6 @@ class GeoMean(Reduction):
     """∏ xᵢ^wᵢ, where the weights w are p scaled to sum to 1, or all equal. They are kept exact."""
 
     __slots__ = ("p",)
-    convexity = CONCAVE
     monotonicity = (INCREASING,)
     range_sign = NONNEG
     log_log_convexity = AFFINE
@@ -288,9 +289,13 @@ class GeoMean(Reduction):
     @property
     def w(self) -> tuple[Fraction, ...]:
         """The weights, which sum to 1."""
-        weights = [Fraction(weight) for weight in self.p]
+        weights = [Fraction(weight).limit_denominator(10**12) for weight in self.p]
         total = sum(weights)
         return tuple(weight / total for weight in weights)
+
+    @property
+    def convexity(self) -> int:
+        return AFFINE if np.count_nonzero(self.p) == 1 else CONCAVE
 
     @property
     def _weights(self) -> Array:

@@ -11,7 +11,6 @@ from dcp.atoms.bases import Reduction, Unary, is_numeric
 from dcp.atoms.exponential import LogSumExp
 from dcp.atoms.factors import Factor, thin_factor
 from dcp.atoms.forms import square_below
-from dcp.atoms.parts import conj
 from dcp.atoms.rearranging import real_embedding
 from dcp.atoms.wraps import PsdWrap
 from dcp.expressions import traits
@@ -260,8 +259,7 @@ def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
     x = x if x.shape else reshaped(x, 1)
     if x.is_constant() and not (is_numeric(P) and P.is_hermitian()):
         _check_form(x, P)
-        vector = reshaped(x, x.size)
-        return MatMul(MatMul(conj(vector), P), vector)
+        return MatMul(MatMul(x.H, P), x)
     return QuadForm(x, PsdWrap(P) if assume_PSD else P)
 
 

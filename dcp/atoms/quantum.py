@@ -10,9 +10,9 @@ import numpy as np
 
 from dcp.atoms.bases import square_side
 from dcp.atoms.exponential import Entr
-from dcp.atoms.matrix import LambdaSumLargest, MatrixFrac, Spectral, hermitian_part
+from dcp.atoms.matrix import LambdaSumLargest, MatrixFrac, Spectral, embedded, hermitian_part
 from dcp.atoms.products import Kron
-from dcp.atoms.rearranging import blocks, real_embedding
+from dcp.atoms.rearranging import blocks
 from dcp.atoms.sums import PartialTrace, Trace
 from dcp.expressions.arrays import Array, Shape
 from dcp.expressions.atom import Atom, Graph, Parts
@@ -126,7 +126,7 @@ class QuantumRelEntr(Atom):
         return sum(terms[1:], terms[0]), constraints
 
     def split(self, *parts: Parts) -> Parts | Expression:
-        return self.copy([real_embedding(part) for part in parts]) / 2
+        return self.copy(list(map(embedded, self.args, parts))) / 2
 
 
 def quantum_cond_entr(rho: Any, dims: Sequence[int], sys: int = 0, quad_approx: Sequence[int] = (3, 3)) -> Expression:

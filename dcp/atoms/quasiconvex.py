@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from dcp.atoms.bases import Unary, square_side
-from dcp.atoms.matrix import Spectral, hermitian_part, symmetry, times_identity
+from dcp.atoms.matrix import Spectral, embedded, hermitian_part, symmetry, times_identity
 from dcp.atoms.quadratic import SumSquares
-from dcp.atoms.rearranging import real_embedding
 from dcp.expressions.arithmetic import Multiply
 from dcp.expressions.arrays import Array, Shape
 from dcp.expressions.atom import Atom, Parts
@@ -182,7 +181,7 @@ class GenLambdaMax(Atom):
         return [PSD(float(np.min(level)) * B - A), *self.restrictions()]
 
     def split(self, *parts: Parts) -> Parts | Expression:
-        return self.copy([real_embedding(part) for part in parts])
+        return self.copy(list(map(embedded, self.args, parts)))
 
 
 class ConditionNumber(Spectral):

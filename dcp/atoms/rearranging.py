@@ -11,6 +11,7 @@ import numpy as np
 
 from dcp.atoms.bases import square_side
 from dcp.expressions import traits
+from dcp.expressions.arithmetic import MatMul
 from dcp.expressions.arrays import Array, Axis, Shape, as_axes, as_shape, placeholder
 from dcp.expressions.atom import Parts
 from dcp.expressions.constant import as_expression
@@ -138,6 +139,12 @@ def mirror(x: Expression) -> Expression:
     return x.T if x.ndim <= 2 else swapaxes(x, -1, -2)
 
 
+def definite_sign(x: Expression) -> int:
+    """The sign of the diagonal of a matrix that is known to be semidefinite."""
+    known = 0 if isinstance(x, MatMul) else x._known_structure()  # nothing is known of a product, so save the walk
+    return traits.NONNEG * bool(known & traits.POSITIVE) | traits.NONPOS * bool(known & traits.NEGATIVE)
+
+
 def _diagonal_places(side: int, k: int) -> Array:
     return max(k, -k * side) + (side + 1) * np.arange(side - abs(k))
 
@@ -152,6 +159,10 @@ class Diagonal(Rearrangement):
     def __init__(self, x: Expression, k: int) -> None:
         self.k = k
         super().__init__(x)
+
+    @property
+    def range_sign(self) -> int:
+        return super().range_sign | (definite_sign(self.args[0]) if self.k == 0 and self.ndim == 1 else UNKNOWN)
 
     def infer_shape(self) -> Shape:
         side = square_side(self.args[0], "diag, given no vector,")

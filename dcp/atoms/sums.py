@@ -11,6 +11,7 @@ import numpy as np
 
 from dcp.atoms.bases import Reduction, Running, square_side
 from dcp.atoms.exponential import LogSumExp
+from dcp.atoms.rearranging import Stack, definite_sign
 from dcp.expressions import traits
 from dcp.expressions.arithmetic import MatMul, Multiply
 from dcp.expressions.arrays import Array, Axis, Shape, as_axes, is_sparse, positions, sparse_matrix
@@ -19,7 +20,7 @@ from dcp.expressions.constant import as_expression
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Variable
 from dcp.expressions.linear import Linear, LinearMap, Rearrangement, Sum
-from dcp.expressions.traits import CONVEX, NONNEG, NONPOS
+from dcp.expressions.traits import CONVEX
 
 LONG_MEAN = 16  # a longer mean is held in a variable, so that x − mean(x) takes 3n nonzeros and not n²
 LARGE_PRODUCT = 12  # beyond this side, trace(A @ B) does not form the product
@@ -27,8 +28,11 @@ LARGE_PRODUCT = 12  # beyond this side, trace(A @ B) does not form the product
 
 def sum(expr: Any, axis: Axis = None, keepdims: bool = False) -> Expression:
     """The sum of the entries, over all axes or the given ones. The items of a list are added to one another."""
-    if isinstance(expr, list | Iterator) and axis is None and not keepdims:
-        return as_expression(builtins.sum(expr))
+    if isinstance(expr, list | Iterator):
+        items = [as_expression(item) for item in expr]
+        if axis is None and not keepdims:
+            return as_expression(builtins.sum(items))
+        expr = Stack(items)
     x = as_expression(expr)
     return Sum(x, None if not x.shape and axis in (0, -1) else axis, keepdims)
 
@@ -100,9 +104,7 @@ class Trace(LinearMap):
 
     @property
     def range_sign(self) -> int:
-        x = self.args[0]
-        known = x._known_structure() if x.is_real() else 0
-        return super().range_sign | NONNEG * bool(known & traits.POSITIVE) | NONPOS * bool(known & traits.NEGATIVE)
+        return super().range_sign | definite_sign(self.args[0])
 
     def field(self) -> int:
         return traits.REAL if self.args[0].is_hermitian() else super().field()
@@ -143,8 +145,9 @@ class Subsystem(LinearMap):
         self.dims, self.axis = tuple(map(operator.index, dims)), axis
         if square_side(x, self.symbol) != np.prod(self.dims):
             raise ValueError(f"subsystems of sizes {self.dims} do not make a matrix of shape {x.shape}")
-        if not 0 <= axis < len(self.dims):
+        if not -len(self.dims) <= axis < len(self.dims):
             raise ValueError(f"there is no subsystem {axis} among {len(self.dims)}")
+        self.axis %= len(self.dims)
         super().__init__(x)
 
     def options(self) -> list[str]:

@@ -214,6 +214,8 @@ class Reshape(Rearrangement):
     def __init__(self, expr: Any, shape: Any, order: str | None = None) -> None:
         if order not in (None, "C", "F"):
             raise ValueError(f'the order must be "C" or "F", not {order!r}')
+        if min((*shape, 0) if np.iterable(shape) else (shape,)) < -1:
+            raise ValueError(f"a shape has no negative sizes but one -1, and this is {shape}")
         self.order: Any = order or "F"
         self.args = (as_expression(expr),)
         self.shape = placeholder(self.args[0].shape).reshape(shape).shape

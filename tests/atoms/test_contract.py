@@ -70,7 +70,7 @@ def rng():
 
 def test_every_exported_atom_has_a_case():
     exported = {*dcp.atoms.__all__, *(f"logic.{name}" for name in dcp.logic.__all__)}
-    assert exported - {case.atom for case in CASES} == {"logic", "Sum", "perspective"}  # a module, sum, a transform
+    assert exported - {case.atom for case in CASES} == {"logic", "perspective"}  # a module and a transform
 
 
 @every()
