@@ -12,6 +12,8 @@ import numpy as np
 from dcp import export
 from dcp._warnings import warn
 from dcp.analysis.convexity import rule_error
+from dcp.atoms.powers import warn_of_hidden_domains
+from dcp.canon.checks import refuse_nan
 from dcp.canon.model import Model, Solved
 from dcp.canon.quasiconvex import solve_quasiconvex
 from dcp.error import DCPError, DPPError, SolverError
@@ -26,7 +28,7 @@ from dcp.options import configure
 from dcp.solver_names import DCP
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.settings import METHODS
-from dcp.solvers.solution import SOLVER_ERROR, USER_LIMIT
+from dcp.solvers.solution import INFEASIBLE, INFEASIBLE_INACCURATE, SOLVER_ERROR, USER_LIMIT
 from dcp.statistics import SizeMetrics, SolverStats
 from dcp.sweeps.sweep import Sweep, sweep
 
@@ -100,6 +102,7 @@ class Problem(Tree):
 
     def _require_rules(self, gp: bool) -> None:
         if not self._model.is_compiled(gp) and not (self.is_dgp() if gp else self.is_dcp()):
+            refuse_nan(self._roots())  # NaN has no sign, so it may be all that breaks the rules
             raise rule_error(self, "dgp" if gp else "dcp")
 
     # Solving
@@ -197,6 +200,8 @@ class Problem(Tree):
         self._solved = solved
         solved.assign()
         why = f": {solved.solution.message}" if solved.solution.message else ""
+        if solved.status in (INFEASIBLE, INFEASIBLE_INACCURATE):
+            warn_of_hidden_domains(self)
         if solved.status == SOLVER_ERROR:
             raise SolverError(f"{solved.solution.solver_name} ended without an answer{why}. See problem.diagnose()")
         if solved.status == USER_LIMIT or solved.status.endswith("inaccurate"):

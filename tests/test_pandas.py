@@ -8,14 +8,17 @@ import dcp as cp
 pd = pytest.importorskip("pandas")
 
 price = pd.Series([3.0, 1.0, 2.0], ["oats", "milk", "eggs"])
-content = pd.DataFrame([[2.0, 0, 1], [0, 1, 1]], ["fibre", "protein"], price.index)
+content = pd.DataFrame(np.array([[2.0, 0, 1], [0, 1, 1]]), ["fibre", "protein"], price.index)
 
 
 @pytest.mark.parametrize("operation", [operator.add, operator.sub, operator.truediv])
 @pytest.mark.parametrize("data", [price, content + 1], ids=["series", "frame"])
 def test_pandas_on_either_side(operation, data):
     x = cp.Variable(data.shape, value=2 * data.to_numpy())
-    for expression, wanted in [(operation(x, data), operation(2 * data, data)), (operation(data, x), operation(data, 2 * data))]:
+    for expression, wanted in [
+        (operation(x, data), operation(2 * data, data)),
+        (operation(data, x), operation(data, 2 * data)),
+    ]:
         assert isinstance(expression, cp.Expression) and expression.value.equals(wanted)
 
 

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from dcp._warnings import warn
 from dcp.canon import complex_parts, geometric
 from dcp.canon.builder import Builder, stored_entries
+from dcp.canon.checks import check_finite, check_symmetric
 from dcp.canon.data_map import MatrixMap, VectorMap
 from dcp.canon.forms import ONE, Form
 from dcp.canon.lowering import Lowering
 from dcp.canon.objective import lower_objective
 from dcp.canon.reduction import Reduction
 from dcp.error import ParameterError
-from dcp.expressions.arrays import Array, dense, is_sparse
+from dcp.expressions.arrays import Array, dense
 from dcp.expressions.cones import PSD
 from dcp.expressions.constraints import Constraint
 from dcp.expressions.evaluation import evaluate_all
@@ -119,8 +119,10 @@ class Compiled:
             *(self.lower, self.upper, self.integer),
         )
         if not self._data_is_checked or not np.isfinite(theta).all():
-            self._check_data(program, theta)
-            self._check_symmetry(theta)
+            parameters = {node: theta[where] for node, where in self.slots.items()}
+            check_finite(program, parameters, [self.objective, *self.constraints])
+            for constraint, form in self._matrices.items():
+                check_symmetric(constraint, form, len(program.q), theta)
             self._data_is_checked = True
         return program
 
@@ -133,40 +135,6 @@ class Compiled:
             raise ValueError("the exponent of a power cone must lie strictly between 0 and 1")
         fixed = self._cones
         return Cones(fixed.zero, fixed.nonneg, fixed.soc, fixed.psd, fixed.exp, power.tolist())
-
-    def _check_data(self, program: ConeProgram, theta: Array) -> None:
-        """Only the right-hand side of an inequality may be infinite, and nothing may be NaN."""
-        data = np.concatenate([program._P.data, program._A.data, program.q, program.b, [program.r]])
-        if np.isfinite(data).all():
-            return
-        start = len(data) - 1 - len(program.b) + program.cones.zero
-        limits = data[start : start + program.cones.nonneg]
-        limits[np.isinf(limits)] = 0
-        if not np.isfinite(data).all():
-            raise ValueError(self._blame(theta, np.isnan) or self._blame(theta, np.isinf) or _OVERFLOW)
-
-    def _blame(self, theta: Array, is_bad: Any) -> str | None:
-        what = "NaN" if is_bad is np.isnan else "an infinite value, which only the bound of an inequality may have"
-        for node, where in self.slots.items():
-            if is_bad(theta[where]).any():
-                return f"at the parameters' current values, {node} holds {what}"
-        last = [c for c in self.constraints if getattr(c, "_cone", None) == "nonneg"]
-        for part in [self.objective, *(c for c in self.constraints if c not in set(last)), *last]:
-            if any(is_bad(c._data.data if is_sparse(c._data) else c._data).any() for c in part.constants()):
-                return f"the data of `{part}` holds {what}"
-        return None
-
-    def _check_symmetry(self, theta: Array) -> None:
-        for constraint, form in self._matrices.items():
-            side = constraint.shape[-1] * (2 if constraint.is_complex() else 1)
-            x = 1 + np.cos(np.arange(self.A.shape[1]) ** 2)  # any point with no pattern will do
-            matrix = form.at(x, theta).reshape(-1, side, side) if side else np.zeros((0, 0, 0))
-            if abs(matrix - matrix.mT).max(initial=0) > 1e-8 * abs(matrix).max(initial=0):
-                kind = "Hermitian" if constraint.is_complex() else "symmetric"
-                warn(
-                    f"in `{constraint}` the difference of the sides is not {kind}, and only its {kind} part is "
-                    f"constrained. Declare the variable with {kind.lower()}=True if it should be"
-                )
 
     # Back
 
@@ -202,11 +170,6 @@ class Compiled:
         if np.isfinite(value) and (cost.is_nonneg() if value < 0 else cost.is_nonpos()):
             return 0.0
         return value
-
-
-_OVERFLOW = (
-    "the model's data gives NaN or an infinite coefficient: a constant lies outside an atom's domain, or overflows"
-)
 
 
 def current_values(parameters: Sequence[Parameter], given: Values | None = None) -> dict[Parameter, Any]:

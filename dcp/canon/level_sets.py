@@ -87,7 +87,7 @@ def _through_monotone(node: Any, level: Array, below: bool) -> Goal:
     side = 1.0 if arg_below else -1.0
 
     def holds(u: Array) -> Array:
-        values[k] = side * u
+        values[k] = side * u + 0.0  # never −0, whose reciprocal is −inf
         result = dense(node.evaluate(*values))
         met = np.where(np.isnan(result), u < 0, result <= level if below else result >= level)
         return met if entrywise else np.full(arg.shape, met.all())

@@ -5,6 +5,7 @@ Labels are never used to realign data: where two axes meet, their labels must be
 
 from __future__ import annotations
 
+import functools
 import sys
 from collections.abc import Iterable
 from typing import Any
@@ -29,6 +30,21 @@ def index_of(data: object) -> Labels | None:
 
 def _is_default(axis: Any, pandas: Any) -> bool:
     return isinstance(axis, pandas.RangeIndex) and (axis.start, axis.step) == (0, 1)
+
+
+def share_matmul_with_pandas(expression: type) -> None:
+    """Let `frame @ x` reach x. pandas defers to `__pandas_priority__` in every operator but this one."""
+    frame = getattr(sys.modules.get("pandas"), "DataFrame", None)
+    if frame is None or hasattr(frame.__matmul__, "defers_to_dcp"):
+        return
+    for cls in (sys.modules["pandas"].Series, frame):
+
+        @functools.wraps(cls.__matmul__)
+        def matmul(self: Any, other: Any, own: Any = cls.__matmul__) -> Any:
+            return NotImplemented if isinstance(other, expression) else own(self, other)
+
+        vars(matmul)["defers_to_dcp"] = True
+        cls.__matmul__ = matmul
 
 
 def declared(index: Any, columns: Any) -> Labels:

@@ -12,13 +12,13 @@ from dcp.expressions import attributes as rules
 from dcp.expressions import labels, pickling
 from dcp.expressions.arrays import Array, as_shape, dense, is_sparse, numeric, sparse_matrix
 from dcp.expressions.expression import Expression, bound
-from dcp.expressions.traits import AFFINE, NO_INDEX, NO_PARAMETERS, NO_VARIABLES
+from dcp.expressions.traits import AFFINE, NO_INDEX, NO_PARAMETERS, NO_VARIABLES, ZERO
 from dcp.expressions.tree import new_id
 
 if TYPE_CHECKING:
     from dcp.expressions.constraints import Constraint
 
-# How far an assigned value may lie from the attributes' set, relative to its largest entry.
+# How far an assigned value may lie from the attributes' set.
 VALUE_TOLERANCE = 1e-8
 
 
@@ -39,7 +39,10 @@ class Leaf(Expression):
         self._traits = self._own_traits
         if "index" in given or "columns" in given:
             self._label_axes(given.pop("index", None), given.pop("columns", None))
+        labels.share_matmul_with_pandas(Expression)
         self._attributes = rules.parse(given, self.shape) if given else given
+        for side in given["bounds"] if "bounds" in self._attributes else ():
+            self._check_labels(side)
         self._traits |= rules.traits_of(self._attributes)
         if value is not None:
             self.value = value
@@ -89,9 +92,7 @@ class Leaf(Expression):
             if self.size != 1 or np.prod(value.shape) != 1:
                 raise ValueError(f"{self} has shape {self.shape}, but the value has shape {value.shape}")
             value = dense(value).reshape(self.shape)[()]
-        if not self._traits & NO_INDEX:
-            for own, theirs in zip(self._index, labels.index_of(given) or (), strict=False):
-                labels.agreed(own, theirs)
+        self._check_labels(given)
         entries = value.data if is_sparse(value) else value
         if self._role == "parameter" and np.isnan(entries).any():
             raise ValueError(f"the value for {self} holds NaN")
@@ -101,7 +102,16 @@ class Leaf(Expression):
             value = value.real.copy()
         if self._attributes:
             self._check_attributes(value)
+            if self._traits & ZERO and not is_sparse(
+                value
+            ):  # the rules rely on the sign, so round-off may not break it
+                value = np.maximum(value, 0) if self.is_nonneg() else np.minimum(value, 0)
         return value if "sparsity" in self._attributes or "diag" in self._attributes else dense(value)
+
+    def _check_labels(self, data: Any) -> None:
+        if not self._traits & NO_INDEX:
+            for own, theirs in zip(self._index[::-1], (labels.index_of(data) or ())[::-1], strict=False):
+                labels.agreed(own, theirs)
 
     def _check_attributes(self, value: Any) -> None:
         attributes = self._attributes
@@ -112,13 +122,15 @@ class Leaf(Expression):
                 raise ValueError(f"the value for {self} has nonzeros outside its pattern")
             value, attributes = stored.data, {name: True for name in attributes if name not in ("sparsity", "diag")}
         value = dense(value)
-        finite = np.isfinite(value)
-        scale = abs(value[finite]).max(initial=1.0 if self._role == "variable" else 0.0)
         for name, setting in attributes.items():
+            if name in ("nonneg", "nonpos") and (value >= 0 if name == "nonneg" else value <= 0).all():
+                continue
             alone = {name: setting} if self.is_real() else {name: setting, "complex": True}
             with np.errstate(invalid="ignore"):
-                broken = (abs(rules.project(alone, value) - value) > VALUE_TOLERANCE * scale).any()
-            if broken:
+                error = abs(rules.project(alone, value) - value)
+            largest = abs(value[np.isfinite(value)]).max(initial=0.0)
+            # An entry may be off by a solver's round-off; a matrix property, in proportion to the matrix.
+            if (error > VALUE_TOLERANCE * (1.0 if name in rules.ORDERED else largest)).any():
                 raise ValueError(f"the value for {self} does not have its attribute {name}")
 
     def _stored(self, entries: Array) -> Any:

@@ -49,7 +49,10 @@ def test_new_parameter_values_need_no_new_compilation(build, monkeypatch):
     parameters = cp.Parameter(nonneg=True), cp.Parameter(3), cp.Parameter((3, 3))
     cost, constraints = build(cp.Variable(3), *parameters)
     problem = cp.Problem(cp.Minimize(cost), constraints)
-    for values in [(1.0, np.zeros(3), np.eye(3)), *((a, rng.normal(size=3), rng.normal(size=(3, 3))) for a in (0.5, 2))]:
+    for values in [
+        (1.0, np.zeros(3), np.eye(3)),
+        *((a, rng.normal(size=3), rng.normal(size=(3, 3))) for a in (0.5, 2)),
+    ]:
         cost, constraints = build(cp.Variable(3), *map(cp.Constant, values))
         wanted = cp.Problem(cp.Minimize(cost), constraints).solve()
         for parameter, parameter.value in zip(parameters, values, strict=True):  # noqa: B007, B020

@@ -37,7 +37,7 @@ def test_a_stack_of_semidefinite_constraints():
     C, X = C @ C.mT, cp.Variable((2, 3, 3), symmetric=True)
     constraint = X >> np.eye(3)
     value = cp.Problem(cp.Minimize(cp.sum(cp.multiply(C, X))), [constraint]).solve()
-    assert value == pytest.approx(np.einsum("kii", C))
+    assert value == pytest.approx(np.einsum("kii->", C))
     np.testing.assert_allclose(constraint.dual_value, C, atol=1e-6)
 
 

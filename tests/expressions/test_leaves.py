@@ -56,7 +56,7 @@ def test_a_sparse_parameter_takes_memory_only_for_its_pattern():
     A, x = cp.Parameter((n, n), sparsity=where), cp.Variable(n)
     A.value_sparse = sp.coo_array(([2.0, 4.0], where), shape=(n, n))
     program = cp.Problem(cp.Minimize(0), [A @ x <= 1]).cone_program()
-    assert (program.A != A.value_sparse).nnz == 0
+    assert (A.value_sparse != program.A).nnz == 0
 
 
 def test_a_callback_is_asked_at_each_solve():
@@ -80,7 +80,7 @@ def test_a_callback_is_asked_at_each_solve():
         (lambda: cp.Parameter(2, value=[1, 2, 3]), ValueError, "shape"),
         (lambda: cp.Parameter(value=np.nan), ValueError, "NaN"),
         (lambda: cp.Parameter(value=1j), ValueError, "complex"),
-        (lambda: cp.Parameter(nonneg=True, value=-1e-20), ValueError, "nonneg"),
+        (lambda: cp.Parameter(nonneg=True, value=-1e-6), ValueError, "nonneg"),
         (lambda: cp.Parameter(2, nonneg=True, value=[1e12, -1]), ValueError, "nonneg"),
         (lambda: cp.Parameter((2, 2), PSD=True, value=np.diag([1, -1])), ValueError, "PSD"),
         (lambda: cp.Parameter((2, 2), diag=True, value=sp.csr_array(np.ones((2, 2)))), ValueError, "pattern"),
