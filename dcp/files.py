@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from dcp import atoms
 from dcp._warnings import warn
+from dcp.atoms import hstack, quad_form
 from dcp.error import DCPError
 from dcp.expressions.arrays import Array
 from dcp.expressions.cones import PSD, SOC, ExpCone, PowCone3D
@@ -110,7 +110,7 @@ def _quadratic(P: Any, variables: list[Variable], path: str, maximize: bool) -> 
             goal = "maximises" if maximize else "minimises"
             raise DCPError(f"{path}: the problem is not convex: it {goal} a quadratic function that is not {shape}")
         warn(f"{path}: the objective is {shape} only if its matrix is taken as rounded to six digits")
-    return atoms.quad_form(atoms.hstack([variables[j] for j in used.tolist()]), P, assume_PSD=True)
+    return quad_form(hstack([variables[j] for j in used.tolist()]), P, assume_PSD=True)
 
 
 def _vector_form(program: ConeProgram, sign: float) -> tuple[Expression, list[Constraint]]:
