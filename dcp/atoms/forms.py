@@ -11,7 +11,6 @@ from dcp.expressions.cones import Columns, PowCone3D
 from dcp.expressions.constant import as_expression
 from dcp.expressions.constraints import Constraint, Membership
 from dcp.expressions.expression import Expression
-from dcp.expressions.leaves import Variable
 from dcp.expressions.linear import broadcast
 
 
@@ -33,12 +32,9 @@ def square_below(rows: Any, a: Any, b: Any) -> Constraint:
 
 
 def mean_above(a: Any, b: Any, z: Any, weight: Any) -> list[Constraint]:
-    """a^weight · b^(1 − weight) ≥ |z| with a, b ≥ 0, entry by entry. Halves and quarters need no power cone."""
+    """a^weight · b^(1 − weight) ≥ |z| with a, b ≥ 0, entry by entry. Halves need no power cone."""
     a, b, z = (as_expression(side) for side in (a, b, z))
     shape = broadcast_shape(a.shape, b.shape, z.shape)
     if np.all(weight == 0.5):
         return [square_below(broadcast(z, shape), broadcast(a, shape), b)]
-    if np.all(weight == 0.25) or np.all(weight == 0.75):
-        middle, heavier = Variable(shape), b if np.all(weight == 0.25) else a
-        return mean_above(a, b, middle, 0.5) + mean_above(middle, heavier, z, 0.5)
     return [PowCone3D(a, b, z, weight)]
