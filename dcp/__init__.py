@@ -1,6 +1,8 @@
 """Disciplined convex programming: model, check, solve, and be told why."""
 
 from dcp import atoms, constraints, error, methods, settings, solvers, transforms
+from dcp.analysis.conjugates import conjugate, suppfunc
+from dcp.analysis.tradeoff import pareto
 from dcp.atoms import *  # noqa: F403
 from dcp.atoms.perspective import Perspective as perspective
 from dcp.error import DCPError, DGPError, DPPError, DQCPError, FormatError, ParameterError, SolverError

@@ -11,7 +11,11 @@ import numpy as np
 
 from dcp import export
 from dcp._warnings import warn
+from dcp.analysis import duality, verification
 from dcp.analysis.convexity import rule_error
+from dcp.analysis.derivatives import solution_map
+from dcp.analysis.diagnosis import findings
+from dcp.analysis.sensitivity import Sensitivity, sensitivity
 from dcp.atoms.powers import warn_of_hidden_domains
 from dcp.canon.checks import refuse_nan
 from dcp.canon.model import Model, Solved
@@ -231,6 +235,41 @@ class Problem(Tree):
     def compilation_time(self) -> float | None:
         """The seconds that the last solve spent before the solver started."""
         return self._model.compilation_time
+
+    # Questions about the last solve: see docs/sensitivity.md
+
+    def sensitivity(self) -> Sensitivity:
+        """For each constraint its slack, whether it binds and its price, the most costly first."""
+        return sensitivity(self._solved)
+
+    def verify(self, tolerance: float = 1e-6) -> verification.Verification:
+        """Check the current values and duals, or the certificate, against the model as it was written."""
+        return verification.verify(self._solved, tolerance)
+
+    def diagnose(self, time_limit: float | None = None) -> findings.Diagnosis:
+        """A conflict if the problem is infeasible, a ray if it is unbounded, and otherwise what makes it hard."""
+        return findings.diagnose(self._solved, time_limit)
+
+    def gradient(self, parameter: Parameter) -> Any:
+        """The derivative of the optimal value, in the parameter's shape."""
+        return solution_map.gradient(self._solved, parameter)
+
+    def jacobian(self, variable: Variable, parameter: Parameter) -> Any:
+        """The derivative of the solution, of shape `variable.shape + parameter.shape`."""
+        return solution_map.jacobian(self._solved, variable, parameter)
+
+    def backward(self) -> None:
+        """Set each parameter's `gradient` from the variables' by the chain rule. One that is None counts as ones."""
+        solution_map.backward(self._solved)
+
+    def derivative(self) -> None:
+        """Set each variable's `delta` from the parameters', to first order. One that is None counts as zeros."""
+        solution_map.derivative(self._solved)
+
+    def dual(self) -> Problem:
+        """The Lagrange dual, with a variable for each constraint and a constraint for each variable."""
+        self._require_rules(gp=False)
+        return Problem(*duality.dual(self._model))
 
     # Sums and multiples, which combine the objectives and keep all the constraints
 

@@ -1,0 +1,164 @@
+"""The derivative of the map from parameters to the optimal value and the solution.
+
+A gradient in a complex array is ∂/∂real + i·∂/∂imag. One in a symmetric or sparse parameter has that form too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from dcp._warnings import warn
+from dcp.analysis.adjoints import within_structure
+from dcp.analysis.derivatives.chain import Stack, data_link, parameter_link, variable_link
+from dcp.analysis.derivatives.system import UNMET, linearised, noise
+from dcp.analysis.solves import Point, cone_form, current, is_geometric, require_duals, sense_of
+from dcp.canon.model import Solved
+from dcp.error import SolverError
+from dcp.expressions.arrays import Array, dense, numeric
+from dcp.expressions.labels import labelled, labels_of
+from dcp.expressions.leaves import Leaf, Parameter, Variable
+
+NOT_UNIQUE = "the solution is not unique"
+DEGENERATE = "the solution or its duals are not unique, and a change of the parameters would choose among them"
+KINK = "a constraint or an atom is on the point of binding, where the derivative differs on the two sides"
+
+
+class SolutionMap:
+    """The linearisation between some parameters and some variables. It reads and sets no leaf's value."""
+
+    def __init__(self, solved: Solved, parameters: Iterable[Parameter], variables: Iterable[Variable]) -> None:
+        compiled, program = cone_form(solved, "a derivative")
+        require_duals(solved, "a derivative")
+        self.solved, self.parameters, self.variables = solved, Stack(parameters), Stack(variables)
+        point = Point.of(solved.solution)
+        self.to_theta = parameter_link(compiled, solved.parameter_values, self.parameters)
+        self.to_data, self.value_gradient = data_link(compiled, program, point)
+        self.to_variables = variable_link(compiled, point.x, self.variables)
+        self.to_variables.shape = self.variables.size, self.to_data.shape[0]  # nothing depends on dz
+
+    def forward(self, changes: Array) -> Array:
+        """The change of the variables, for each column of changes of the parameters."""
+        return self.to_variables @ self._solve(self._from_parameters(changes))
+
+    def reverse(self, gradients: Array) -> Array:
+        """The gradient in the parameters, for each column of gradients in the variables."""
+        return self._to_parameters(self.to_data.T @ self._solve(self._from_variables(gradients)))
+
+    def value_gradients(self) -> dict[Parameter, Any]:
+        """Those of the optimal value, which are the Lagrangian's and need no factorisation."""
+        rate = sense_of(self.solved) * (self.solved.value or 0.0 if is_geometric(self.solved) else 1.0)
+        return _structured(self.parameters, self._to_parameters(rate * self.value_gradient[:, None]) + 0.0)
+
+    def _to_parameters(self, gradients: Array) -> Array:
+        return (self.to_theta.T @ gradients).conj()
+
+    def _from_parameters(self, changes: Array) -> Array:
+        return self.to_data @ (self.to_theta @ changes).real
+
+    def _from_variables(self, gradients: Array) -> Array:
+        return (self.to_variables.T @ gradients.conj()).real
+
+    def _solve(self, right: Array) -> Array:
+        """Two arbitrary right-hand sides go along: one that cannot be met shows that there is no derivative."""
+        system = linearised(self.solved)
+        probes = self._from_variables(_arbitrary(self.variables)), self._from_parameters(_arbitrary(self.parameters))
+        found, unmet = system.solve(np.hstack([*probes, right]))
+        faults = (*(abs(unmet[:, :2]).max(axis=0, initial=0) > UNMET), system.frame.has_kink)
+        reasons = [reason for reason, fault in zip((NOT_UNIQUE, DEGENERATE, KINK), faults, strict=True) if fault]
+        if reasons:
+            warn(f"the solution may not be differentiable here: {reasons[0]}")
+        return found[:, 2:]
+
+    def has_ridge(self) -> bool:
+        """Whether the gradient of the Lagrangian in the parameters varies over the optimal points and duals."""
+        _, unmet = linearised(self.solved).solve(self._from_parameters(_arbitrary(self.parameters)))
+        return bool(abs(unmet).max(initial=0) > UNMET)
+
+
+def _arbitrary(leaves: Stack) -> Array:
+    column = noise(leaves.size)[:, None]
+    if any(leaf.is_complex() for leaf in leaves.starts):
+        column = column + 1j * column[::-1] ** 2
+    return leaves.joined(_structured(leaves, column))
+
+
+def _structured(leaves: Stack, column: Array) -> dict[Any, Any]:
+    return {leaf: within_structure(leaf, part)[()] for leaf, part in leaves.split(column).items()}
+
+
+def pull_back(
+    solved: Solved, gradients: Mapping[Variable, Any], parameters: Iterable[Parameter] | None = None
+) -> dict[Parameter, Any]:
+    """A function's gradient in each parameter, or in those given, from its gradients in some of the variables."""
+    chain = SolutionMap(solved, solved.parameter_values if parameters is None else parameters, gradients)
+    return _structured(chain.parameters, chain.reverse(chain.variables.joined(gradients)))
+
+
+def push_forward(solved: Solved, changes: Mapping[Parameter, Any]) -> dict[Variable, Any]:
+    """The change of each variable, to first order, for changes of some of the parameters."""
+    chain = SolutionMap(solved, changes, solved.values)
+    allowed = _structured(chain.parameters, chain.parameters.joined(changes))
+    return _structured(chain.variables, chain.forward(chain.parameters.joined(allowed)))
+
+
+def gradient(solved: Solved | None, parameter: Parameter) -> Any:
+    solved = current(solved, "gradient()")
+    _require_member(parameter, solved.parameter_values, "parameter")
+    chain = SolutionMap(solved, [parameter], [])
+    with suppress(SolverError):  # the gradient needs no factorisation, so it does not fail with one
+        if chain.has_ridge():
+            warn(f"the optimal value is not differentiable in {parameter} here: {DEGENERATE}")
+    return parameter._presented(chain.value_gradients()[parameter])
+
+
+def jacobian(solved: Solved | None, variable: Variable, parameter: Parameter) -> Any:
+    solved = current(solved, "jacobian()")
+    _require_member(variable, solved.values, "variable")
+    _require_member(parameter, solved.parameter_values, "parameter")
+    if variable.is_complex() and parameter.is_complex():
+        raise ValueError(
+            f"{variable} and {parameter} are both complex, so no one array holds the derivative: "
+            "use derivative() or backward()"
+        )
+    chain = SolutionMap(solved, [parameter], [variable])
+    shape = variable.shape + parameter.shape
+    if variable.is_complex() or (parameter.is_real() and parameter.size < variable.size):
+        units = within_structure(parameter, np.eye(parameter.size).reshape(parameter.size, *parameter.shape))
+        found = chain.forward(units.reshape(parameter.size, parameter.size)).reshape(shape)
+    else:
+        found = within_structure(parameter, chain.reverse(np.eye(variable.size)).T.reshape(shape))
+    return labelled(found + 0.0, labels_of(variable) + labels_of(parameter))
+
+
+def backward(solved: Solved | None) -> None:
+    solved = current(solved, "backward()")
+    gradients = {v: np.ones(v.shape) if v.gradient is None else _given(v, "gradient") for v in solved.values}
+    for parameter, found in pull_back(solved, {v: g for v, g in gradients.items() if g.any()}).items():
+        parameter.gradient = parameter._presented(found)
+
+
+def derivative(solved: Solved | None) -> None:
+    solved = current(solved, "derivative()")
+    changes = {p: _given(p, "delta") for p in solved.parameter_values if p.delta is not None}
+    for variable, found in push_forward(solved, changes).items():
+        variable.delta = variable._presented(found)
+
+
+def _given(leaf: Leaf, name: str) -> Array:
+    value = np.asarray(dense(numeric(getattr(leaf, name))))
+    if value.shape != leaf.shape and value.size != 1:
+        raise ValueError(f"{leaf} has shape {leaf.shape}, but its {name} has shape {value.shape}")
+    if not np.isfinite(value).all():
+        raise ValueError(f"the {name} of {leaf} holds NaN or an infinite value")
+    return value if value.shape == leaf.shape else np.full(leaf.shape, value.item())
+
+
+def _require_member(leaf: Any, known: Mapping[Any, Any], role: str) -> None:
+    if getattr(leaf, "_role", None) != role:
+        raise TypeError(f"expected a {role.capitalize()}, not {leaf!r}")
+    if leaf not in known:
+        raise ValueError(f"{leaf} is not a {role} of this problem")

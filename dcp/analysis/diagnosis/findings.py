@@ -1,0 +1,195 @@
+"""The report of `Problem.diagnose`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from dcp.analysis import margins
+from dcp.analysis.diagnosis.conditions import Conditions
+from dcp.analysis.diagnosis.conflict import Conflict, find_conflict
+from dcp.analysis.diagnosis.elastic import least_relaxation, most_room
+from dcp.analysis.diagnosis.trials import Budget
+from dcp.analysis.report import Report, Table, entry_names, listing, title
+from dcp.analysis.solves import cone_form, current, side_settings
+from dcp.canon.model import Solved
+from dcp.expressions.arrays import dense
+from dcp.expressions.constraints import Constraint
+from dcp.expressions.labels import labelled, labels_of
+from dcp.expressions.leaves import Variable
+from dcp.solvers.simplex.scaling import column_of_entries
+from dcp.solvers.solution import INFEASIBLE, SOLVER_ERROR, UNBOUNDED
+
+NO_ROOM = 1e-7  # in natural units
+NEGLIGIBLE = 1e-7  # beside the largest entry of a ray or a certificate
+WIDE = {"rows": 1e6, "columns": 1e6, "right-hand sides": 1e9, "costs": 1e9, "bounds": 1e9}
+
+
+class Diagnosis(Report):
+    """What does not apply to the status, or could not be found, is None.
+
+    conflict           constraints that cannot hold together, with the variables as they were declared
+    irreducible        whether every one of them, and every entry and bound in the table, was shown to be needed
+    multipliers        for each, its weight in a sum of the constraints and bounds that reads 0 ≤ −1
+    relaxation         the changes of right-hand sides, least in total, that make the whole problem feasible
+    ray                for each variable, a direction in which the objective improves for ever
+    poorly_scaled      whether the data spans so many orders of magnitude that accuracy may suffer
+    strictly_feasible  whether a point lies strictly inside every inequality and cone: Slater's condition
+    """
+
+    conflict: list[Constraint] | None = None
+    irreducible: bool | None = None
+    multipliers: dict[Constraint, Any] | None = None
+    relaxation: dict[Constraint, Any] | None = None
+    ray: dict[Variable, Any] | None = None
+    poorly_scaled: bool | None = None
+    strictly_feasible: bool | None = None
+
+    def __init__(self, solved: Solved, budget: Budget) -> None:
+        super().__init__(f"The status is {solved.status}.", {})
+        self.status = solved.status
+        self._compiled, self._program = cone_form(solved, "diagnose()")
+        is_suspect = solved.status.startswith((INFEASIBLE, SOLVER_ERROR))
+        if solved.solution.ray is not None and solved.status.startswith(UNBOUNDED):
+            self._describe_ray(solved)
+        elif is_suspect and (conflict := find_conflict(solved, budget)):
+            self._describe_conflict(conflict, budget)
+            self._describe_relaxation(budget)
+        else:
+            if solved.status.removesuffix("_inaccurate") == INFEASIBLE:
+                cause = "in the time allowed" if budget.is_spent() else "so the problem is within round-off of feasible"
+                self.notes.append(f"No conflict could be confirmed, {cause}.")
+            self._describe_scaling()
+            self._describe_room(budget)
+
+    def to_dict(self) -> dict[str, Any]:
+        facts = {name: getattr(self, name) for name in ("status", "irreducible", "poorly_scaled", "strictly_feasible")}
+        return facts | super().to_dict()
+
+    def _describe_conflict(self, conflict: Conflict, budget: Budget) -> None:
+        conditions, proof = Conditions(conflict.compiled, conflict.program), conflict.proof
+        # Curved cones are not dropped one by one, so their multipliers say which take part.
+        chosen, cones = conflict.kept.copy(), conflict.program.cones
+        curved = slice(cones.zero + cones.nonneg, conditions.m)
+        chosen[curved] = ~(abs(proof[curved]) < NEGLIGIBLE * abs(proof).max(initial=0))
+        self._tables["conflict"] = conditions.table(chosen, proof)
+        self.conflict, self.irreducible = conflict.constraints, budget.is_sure
+        count = len(self.conflict)
+        self.summary = f"The problem is infeasible. A conflict has {count} constraint{'s' * (count != 1)}."
+        if self.irreducible:
+            self.notes.append("These cannot all hold, and without any one of them the rest can.")
+        else:
+            cause = "time ran out" if budget.is_spent() else "some trials had no clear answer"
+            self.notes.append(f"These cannot all hold. Fewer may suffice: {cause}.")
+        if not np.isnan(proof).any():
+            self.multipliers = {c: _presented(c, conditions.dual(c, proof)) for c in self.conflict}
+            self.notes.append("Weighted by the multipliers, they add up to 0 <= -1.")
+        elif conflict.program.integer.any():
+            self.notes.append("The conflict arises because variables must be whole, so it has no multipliers.")
+        if conflict.needs_objective:
+            self.notes.append("The domain of the objective takes part in the conflict.")
+
+    def _describe_relaxation(self, budget: Budget) -> None:
+        changes = (
+            None
+            if (self._program.b == -np.inf).any()
+            else least_relaxation(self._compiled, self._program, budget.settings())
+        )
+        kind = "factor" if self._compiled.gp else "change"
+        table = self._tables["relaxation"] = Table("relax", "entry", kind)
+        if changes is None:
+            self.notes.append("No finite change of the right-hand sides was found that makes the problem feasible.")
+            return
+        self.relaxation = {}
+        for constraint, change in changes.items():
+            shape, labels = margins.entries_of(constraint)
+            places, names = np.flatnonzero(change), entry_names(shape, labels)
+            shown = np.exp(change) if self._compiled.gp else change
+            self.relaxation[constraint] = labelled(shown, labels)
+            entries = [names[k] for k in places]
+            table.add(len(places), relax=title(constraint), entry=entries, **{kind: np.ravel(shown)[places]})
+        self.notes.append(
+            f"The {kind}s of the right-hand sides under `relax` are the least in total that make the whole problem "
+            "feasible. They mend every other conflict too."
+        )
+
+    def _describe_ray(self, solved: Solved) -> None:
+        assert solved.solution.ray is not None
+        found = {v: np.asarray(dense(d)) for v, d in self._compiled.values(solved.solution.ray, direction=True).items()}
+        largest = max((abs(direction).max(initial=0) for direction in found.values()), default=0.0)
+        self.ray, table = {}, Table("variable", "entry", "direction")
+        for variable, direction in found.items():
+            direction = np.where(abs(direction) > NEGLIGIBLE * largest, direction, 0)
+            places, names = np.flatnonzero(direction), entry_names(variable.shape, labels_of(variable))
+            entries = [names[k] for k in places]
+            table.add(len(places), variable=variable.name(), entry=entries, direction=direction.ravel()[places])
+            self.ray[variable] = variable._presented(direction)
+        table.sort(np.abs(table.columns["direction"]))
+        self._tables["ray"], self.summary = table, "The problem is unbounded."
+        self.notes.append(
+            "From a feasible point, each step of this size stays feasible and improves the objective by 1 or more. "
+            "A constraint or a bound on these variables is probably missing."
+        )
+        if self._compiled.gp:
+            self.notes.append("The steps are in the logarithms of the variables and of the objective.")
+
+    def _describe_scaling(self) -> None:
+        program, conditions = self._program, Conditions(self._compiled, self._program)
+        A, n = program._A, len(program.q)
+        rows, columns = np.zeros(len(program.b)), np.zeros(n)
+        np.maximum.at(rows, A.indices, abs(A.data))
+        np.maximum.at(columns, column_of_entries(A), abs(A.data))
+        parts = (rows, columns, program.b, program.q, np.append(program.lower, program.upper))
+        table = self._tables["scaling"] = Table("sizes_of", "smallest", "smallest_in", "largest", "largest_in", "wide")
+        for (part, limit), data in zip(WIDE.items(), parts, strict=True):
+            places = np.flatnonzero(np.isfinite(data) & (data != 0))
+            if len(places):
+                ends = places[[abs(data[places]).argmin(), abs(data[places]).argmax()]]
+                least, most = abs(data[ends])
+                first, last = (
+                    conditions.row_name(k) if part[0] == "r" else conditions.column_name(k % n) for k in ends
+                )
+                is_wide = bool(max(most, 1) / min(least, 1) > limit)
+                table.add(sizes_of=part, smallest=least, smallest_in=first, largest=most, largest_in=last, wide=is_wide)
+        wide = [row["sizes_of"] for row in table.records() if row["wide"]]
+        self.poorly_scaled = bool(wide)
+        self.notes.append(
+            f"The scaling is poor: the {' and the '.join(wide)} span many orders of magnitude. "
+            "Choose units that bring the data nearer to 1."
+            if wide
+            else "The data is well scaled."
+        )
+
+    def _describe_room(self, budget: Budget) -> None:
+        room = most_room(self._program, budget.settings())
+        if room is None:
+            self.notes.append("It could not be settled whether any point is strictly feasible.")
+            return
+        self.strictly_feasible = room.margin > NO_ROOM
+        if self.strictly_feasible:
+            self.notes.append("Some point lies strictly inside every inequality, so Slater's condition holds.")
+            return
+        tight = room.weights > 1e-5 * room.weights.max()
+        table = self._tables["tight"] = Conditions(self._compiled, self._program).table(tight)
+        names = listing(list(dict.fromkeys(table.columns["constraint"]))) or "the domains of the atoms"
+        cones = self._program.cones
+        if tight[cones.zero + cones.nonneg : len(self._program.b)].any():
+            effect = "Slater's condition fails: duals may not exist, and the solver may stall or lose accuracy."
+        else:
+            effect = "Being linear, they keep strong duality without Slater's condition, but their duals are unbounded."
+        self.notes.append(
+            f"No point is strictly feasible: {names} can hold only with no slack. {effect} "
+            "Write what they force as an equality, or loosen one."
+        )
+
+
+def _presented(constraint: Constraint, dual: Any) -> Any:
+    return labelled(dual, constraint._index) if constraint._index else dual
+
+
+def diagnose(solved: Solved | None, time_limit: float | None) -> Diagnosis:
+    solved = current(solved, "diagnose()")
+    if time_limit is not None and not time_limit >= 0:
+        raise ValueError(f"time_limit must be a number of seconds, 0 or more, not {time_limit!r}")
+    return Diagnosis(solved, Budget(side_settings(solved, time_limit=np.inf if time_limit is None else time_limit)))

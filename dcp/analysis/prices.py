@@ -1,0 +1,87 @@
+"""Duals as rates: how the optimal value moves as a right-hand side or a bound rises."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from dcp.analysis import margins
+from dcp.analysis.solves import Point, cone_form, current, is_geometric, require_duals, sense_of, values_at
+from dcp.canon.model import Solved
+from dcp.expressions.arrays import Array, dense
+from dcp.expressions.constraints import Constraint
+from dcp.expressions.expression import bound
+from dcp.expressions.labels import labelled
+from dcp.expressions.leaves import Variable
+from dcp.solvers.simplex.scaling import column_of_entries
+
+
+def shadow_price(constraint: Constraint) -> Any:
+    solved = current(constraint._solved, "shadow_price")
+    require_duals(solved, "shadow_price")
+    price = price_of(solved, constraint)
+    return labelled(price, constraint._index) if constraint._index else price
+
+
+def price_of(solved: Solved, constraint: Constraint) -> Any:
+    """For a constraint that names its cone, a list: the rate as each argument rises."""
+    dual, sense = solved.duals.get(constraint), sense_of(solved)
+    if dual is None:
+        raise ValueError(f"`{constraint}` has no dual, and so no shadow price")
+    if isinstance(dual, list):
+        return [0.0 - sense * part for part in dual]
+    price = sense * margins.tightening(constraint) * dual + 0.0
+    if is_geometric(solved):  # the dual is d log value / d log rhs
+        return price * solved.value / margins.sides(constraint, values_at(solved, constraint.args))[1]
+    return price
+
+
+def reduced_cost(variable: Variable) -> Any:
+    solved = current(variable._solved, "reduced_cost")
+    require_duals(solved, "reduced_cost")
+    if not variable._attributes:
+        return variable._presented(np.zeros(variable.shape))
+    if "reduced costs" not in solved.cache:
+        solved.cache["reduced costs"] = reduced_costs(solved, bound_multipliers(solved))
+    return variable._presented(solved.cache["reduced costs"][variable].copy())
+
+
+def reduced_costs(solved: Solved, multipliers: Array) -> dict[Variable, Array]:
+    found = by_variable(solved, sense_of(solved) * multipliers)
+    if is_geometric(solved):
+        return {variable: rate * solved.value / solved.values[variable] for variable, rate in found.items()}
+    return found
+
+
+def bound_multipliers(solved: Solved) -> Array:
+    """The force that the variables' attributes put on each column, whether they are bounds or rows."""
+    point = Point.of(solved.solution)
+    return force_of_attribute_rows(solved, point.z) + point.z_lower - point.z_upper
+
+
+def force_of_attribute_rows(solved: Solved, duals: Array) -> Array:
+    compiled, program = cone_form(solved, "reduced_cost")
+    implied = [c for group in compiled.implied.values() for c in group]
+    if compiled.reduction and not compiled.gp:
+        implied += compiled.reduction.extra
+    z, A = np.zeros(len(duals)), program._A
+    for constraint in implied:
+        z[compiled.rows[constraint]] = duals[compiled.rows[constraint]]
+    return -np.bincount(column_of_entries(A), A.data * z[A.indices], len(program.q))
+
+
+def by_variable(solved: Solved, gradient: Array) -> dict[Variable, Array]:
+    """A gradient over the columns, as one for each variable. Mirrored entries share their column's."""
+    compiled, _ = cone_form(solved, "reduced_cost")
+    shared = [layout.columns for layout in compiled.layouts.values() if not isinstance(layout.columns, slice)]
+    if shared:
+        gradient = gradient / np.maximum(np.bincount(np.concatenate(shared), minlength=len(gradient)), 1)
+    found = {v: np.asarray(dense(rate)) + 0.0 for v, rate in compiled.values(gradient, direction=True).items()}
+    for variable, rate in found.items():
+        if variable.is_complex() and variable.is_hermitian():  # one column stands for both imaginary parts
+            found[variable] = rate.real + 0.5j * rate.imag
+    return found
+
+
+vars(bound).update(shadow_price=shadow_price, reduced_cost=reduced_cost)

@@ -1,0 +1,127 @@
+"""What every report shares: it prints as tables, and is also plain data."""
+
+from __future__ import annotations
+
+import itertools
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dcp._extras import require
+from dcp.expressions.arrays import Shape
+from dcp.expressions.constraints import Constraint
+from dcp.expressions.labels import Labels
+from dcp.expressions.printing import abridge
+
+PRINTED_ROWS = 30
+WIDEST_CELL = 56
+LINE = 100
+
+
+class Table:
+    """Columns of plain Python values, where None stands for what does not apply."""
+
+    def __init__(self, *names: str) -> None:
+        self.columns: dict[str, list[Any]] = {name: [] for name in names}
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def add(self, count: int = 1, /, **cells: Any) -> None:
+        """Add rows. A list or an array has a value for each row, and anything else is repeated."""
+        for name, column in self.columns.items():
+            cell = cells.get(name)
+            if isinstance(cell, np.ndarray | np.generic):
+                cell = cell.ravel().tolist() if cell.size == count else cell.item()
+            column += cell if isinstance(cell, list) else [cell] * count
+
+    def sort(self, *keys: Any) -> None:
+        """Put the largest first. Later keys settle ties, and then the present order does."""
+        order = np.lexsort([-np.asarray(key, float) for key in reversed(keys)]).tolist()
+        self.columns = {name: [column[k] for k in order] for name, column in self.columns.items()}
+
+    def records(self) -> list[dict[str, Any]]:
+        return [dict(zip(self.columns, row, strict=True)) for row in zip(*self.columns.values(), strict=True)]
+
+    def text(self, limit: int | None) -> str:
+        printed = []
+        for name, column in self.columns.items():
+            if any(cell is not None for cell in column[:limit]):
+                cells = [name.replace("_", " "), *map(_cell, column[:limit])]
+                is_number = any(isinstance(cell, float | complex) for cell in column[:limit])
+                width = max(map(len, cells))
+                printed.append([cell.rjust(width) if is_number else cell.ljust(width) for cell in cells])
+        lines = ["  ".join(row).rstrip() for row in zip(*printed, strict=True)]
+        hidden = len(self) - len(lines) + 1
+        return "\n".join(lines + [f"... and {hidden} more"] * (hidden > 0))
+
+
+def _cell(value: Any) -> str:
+    if value is None or isinstance(value, bool):
+        return {None: "", True: "yes", False: "no"}[value]
+    if isinstance(value, float | complex):
+        return f"{value + 0.0:.6g}"
+    return abridge(", ".join(map(str, value)) if isinstance(value, tuple) else str(value), WIDEST_CELL)
+
+
+class Report:
+    """A `summary` line, one or more named tables, and `notes`."""
+
+    def __init__(self, summary: str, tables: dict[str, Table], notes: Sequence[str] = ()) -> None:
+        self.summary, self._tables, self.notes = summary, tables, list(notes)
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """The first table, as a dictionary for each row."""
+        return next(iter(self._tables.values())).records()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary, every table and the notes, as dictionaries and lists."""
+        tables = {name: table.records() for name, table in self._tables.items()}
+        return {"summary": self.summary, **tables, "notes": list(self.notes)}
+
+    def to_frame(self, table: str | None = None) -> Any:
+        """A table as a pandas DataFrame: the first, or the one with this name."""
+        name = next(iter(self._tables)) if table is None else table
+        if name not in self._tables:
+            raise ValueError(f"this report has no table {name!r}: it has {', '.join(map(repr, self._tables))}")
+        pandas = require("pandas", "pandas")
+        columns = self._tables[name].columns
+        return pandas.DataFrame(
+            {k: pandas.Series(v, dtype=object if k == "entry" else None) for k, v in columns.items()}
+        )
+
+    def to_text(self, max_rows: int | None = None) -> str:
+        """The report with every row, or with at most this many in each table."""
+        tables = [table.text(max_rows) for table in self._tables.values() if len(table)]
+        notes = "\n".join(textwrap.fill(note, LINE) for note in self.notes)
+        return "\n\n".join(part for part in (textwrap.fill(self.summary, LINE), *tables, notes) if part)
+
+    def __repr__(self) -> str:
+        return self.to_text(PRINTED_ROWS)
+
+
+def title(constraint: Constraint) -> str:
+    """A constraint's label, or else its text."""
+    return constraint.format_labeled() if constraint.label is None else constraint.label
+
+
+def entry_names(shape: Shape, labels: Labels = ()) -> list[Any]:
+    """For each entry, None in a scalar, a label or position in a vector, and otherwise a tuple of them."""
+    labels = labels or (None,) * len(shape)
+    axes = [range(size) if axis is None else axis.tolist() for size, axis in zip(shape, labels, strict=True)]
+    if len(axes) > 1:
+        return list(itertools.product(*axes))
+    return list(axes[0]) if axes else [None]
+
+
+def listing(names: Sequence[str], most: int = 5) -> str:
+    """A few names, for a sentence."""
+    shown = ", ".join(f"`{abridge(name, WIDEST_CELL)}`" for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def new_axes() -> Any:
+    return require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
