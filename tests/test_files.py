@@ -1,6 +1,7 @@
 """`dcp.read` and `Problem.write`."""
 
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -74,6 +75,15 @@ def test_a_nonconvex_objective_is_refused(read, edit):
 def test_an_objective_that_is_convex_but_for_rounding_is_taken_with_a_warning(read):
     with pytest.warns(UserWarning, match="rounded"):
         read("min\n [ 0.111111 x^2 + 0.666667 x * y + y^2 ] / 2\nend", "lp")
+
+
+def test_a_large_sparse_objective_stays_sparse(read):
+    squares = " + ".join(f"x{j}^2" for j in range(3000))
+    problem = read(f"min\n [ {squares} ] / 2\nend", "lp")
+    tracemalloc.start()
+    nonzeros, peak = problem.cone_program().P.nnz, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert nonzeros == 3000 and peak < 3000**2
 
 
 def test_written_names_and_senses(tmp_path):

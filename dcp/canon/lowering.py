@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dcp.atoms.perspective import Homogenised
+from dcp.atoms.wraps import Wrap
 from dcp.canon.builder import Builder
 from dcp.canon.forms import ONE, Form, Row
 from dcp.expressions.arithmetic import Add, Divide, MatMul, Multiply, Negative
@@ -285,7 +286,7 @@ def _is_outer(node: MatMul) -> bool:
 def _is_opaque(node: Expression) -> bool:
     """Whether to evaluate a node with no variables. The alternative, to look inside, keeps sparse data sparse."""
     if node._traits & NUMERIC == NUMERIC and (
-        node.size < BLOW_UP or isinstance(node, Transpose | Index) or not node._traits & NO_COMPLEX
+        node.size < BLOW_UP or isinstance(node, Transpose | Index | Wrap) or not node._traits & NO_COMPLEX
     ):
         return True
     if isinstance(node, Multiply | MatMul) and node._traits & NO_COMPLEX:
