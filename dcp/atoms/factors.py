@@ -6,21 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from dcp.atoms.bases import is_numeric
 from dcp.expressions.arrays import Array, Shape, is_sparse
 from dcp.expressions.atom import Atom
+from dcp.expressions.constant import Constant
+from dcp.expressions.evaluation import evaluate
+from dcp.expressions.expression import Expression
 
 NEGLIGIBLE = 1e-13  # a pivot of a matrix scaled to a unit diagonal
 
 
-def _unit_scale(matrix: Any) -> Array:
-    """The square roots of the diagonal, and 0 where that is only round-off."""
-    diagonal = matrix.diagonal()
-    return np.sqrt(np.maximum(diagonal, 0))
-
-
 def thin_factor(matrix: Any) -> Any:
     """A factor with about as many rows as the matrix has rank. It is sparse if the matrix is."""
-    scale = _unit_scale(matrix)
+    scale = np.sqrt(np.maximum(matrix.diagonal(), 0))
     inverse = np.divide(1, scale, out=np.zeros_like(scale), where=scale > 0)
     if is_sparse(matrix):
         return _sparse_factor(matrix.multiply(inverse).multiply(inverse[:, None])).multiply(scale).tocsr()
@@ -58,6 +56,11 @@ def _spectral_root(matrix: Array) -> Array:
     return (vectors * np.sqrt(np.maximum(eigenvalues, 0))).T
 
 
+def factor_of(matrix: Expression) -> Expression:
+    """A factor of a semidefinite matrix that holds no variables."""
+    return Constant(thin_factor(evaluate(matrix))) if is_numeric(matrix) else Factor(matrix)
+
+
 class Factor(Atom):
     """A square factor of a matrix of parameters, computed at each solve."""
 
@@ -68,12 +71,9 @@ class Factor(Atom):
         factor = thin_factor(matrix)
         return np.pad(factor, ((0, len(matrix) - len(factor)), (0, 0)))
 
-
-class InverseFactor(Factor):
-    """L⁻¹ for the Cholesky factor L of a positive definite matrix."""
-
-    def evaluate(self, matrix: Array) -> Array:
-        try:
-            return np.tril(np.linalg.inv(np.linalg.cholesky((matrix + matrix.T) / 2)))
-        except np.linalg.LinAlgError:
-            raise ValueError(f"{self.args[0]} must be positive definite") from None
+    def jacobian(self, k: int, *values: Any) -> Any:
+        # Any dF with dFᵀF + FᵀdF = dP serves, as only FᵀF is used: dF = F⁻ᵀ·dP·(I − ½F⁻¹F), with pseudo-inverses.
+        factor = self.evaluate(values[0])
+        inverse = np.linalg.pinv(factor)
+        slopes = np.einsum("ki,lj->ijkl", inverse, np.eye(len(factor)) - inverse @ factor / 2)
+        return (slopes + slopes.swapaxes(2, 3)).reshape(self.size, self.size) / 2

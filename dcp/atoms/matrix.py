@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from dcp.atoms.bases import is_numeric, square_side
+from dcp.atoms.bases import square_side
 from dcp.atoms.exponential import Log
-from dcp.atoms.factors import InverseFactor
+from dcp.atoms.factors import factor_of
 from dcp.atoms.piecewise import positive_count, ranked_weights
 from dcp.atoms.quadratic import SumSquares
 from dcp.atoms.rearranging import UpperTri, blocks, mirror, real_embedding
 from dcp.atoms.sums import Trace
 from dcp.atoms.wraps import SymmetricWrap
 from dcp.expressions.arithmetic import MatMul, Multiply
-from dcp.expressions.arrays import Array, Shape, dense, sparse_matrix
+from dcp.expressions.arrays import Array, Shape, sparse_matrix
 from dcp.expressions.atom import Atom, Graph, Parts
 from dcp.expressions.classes import Degree
 from dcp.expressions.cones import PSD
 from dcp.expressions.constant import as_expression
 from dcp.expressions.constraints import Constraint
-from dcp.expressions.evaluation import ROUND_OFF, evaluate
+from dcp.expressions.evaluation import ROUND_OFF
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Variable
 from dcp.expressions.linear import Concatenate, Sum, broadcast, reshaped
@@ -297,9 +297,12 @@ class MatrixFrac(Atom):
         return Trace(above), [PSD(blocks([P, columns], [columns.T, above])), *symmetry(P)]
 
     def objective_graph(self, x: Expression, P: Expression) -> Graph | None:
-        if is_numeric(P) and np.linalg.eigvalsh(hermitian_part(dense(evaluate(P))))[0] > 0:
-            return SumSquares(MatMul(InverseFactor(P), x)), []
-        return None
+        if not (P.is_constant() and P.is_psd()):
+            return None
+        # With FᵀF = P, it is the least ‖U‖² for which FᵀU = X. No inverse is formed, and P may be singular.
+        factor = factor_of(P)
+        solved = Variable((factor.shape[0], *x.shape[1:]))
+        return SumSquares(solved), [MatMul(factor.T, solved) == x]
 
     def split(self, *parts: Parts) -> Parts | Expression:
         return MatrixFrac(Concatenate(parts[0]), embedded(self.args[1], parts[1]))

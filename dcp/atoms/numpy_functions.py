@@ -63,7 +63,7 @@ def _reshape(a: Any, shape: Any = None, order: str = "C", *, newshape: Any = Non
 
 def _tensordot(a: Any, b: Any, axes: Any = 2) -> Expression:
     a, b = as_expression(a), as_expression(b)
-    own, theirs = (range(a.ndim - axes, a.ndim), range(axes)) if isinstance(axes, int) else axes
+    own, theirs = (tuple(range(-axes, 0)), tuple(range(axes))) if isinstance(axes, int) else axes
     left, right = list(string.ascii_lowercase[: a.ndim]), list(string.ascii_uppercase[: b.ndim])
     for i, j in zip(as_axes(own, a.ndim), as_axes(theirs, b.ndim), strict=True):
         if a.shape[i] != b.shape[j]:

@@ -9,7 +9,7 @@ import numpy as np
 from dcp.atoms.bases import is_numeric
 from dcp.atoms.parts import conj
 from dcp.atoms.quadratic import QuadForm
-from dcp.atoms.rearranging import DiagonalMatrix, deep_flatten
+from dcp.atoms.rearranging import deep_flatten, is_large_diagonal
 from dcp.atoms.wraps import SymmetricWrap
 from dcp.expressions import traits
 from dcp.expressions.arithmetic import Bilinear, MatMul, Multiply
@@ -22,8 +22,6 @@ from dcp.expressions.linear import LinearMap, Sum, Transpose, reshaped
 from dcp.expressions.printing import CALL
 from dcp.expressions.traits import AFFINE, NONMONOTONE, UNKNOWN
 
-LARGE_DIAGONAL = 32  # beyond this side, diag(v) @ X does not form the diagonal matrix
-
 
 def matmul(lh_exp: Any, rh_exp: Any) -> Expression:
     """The matrix product, by the rules of `np.matmul`. For a vector x, `x.T @ P @ x` is `quad_form(x, P)`."""
@@ -34,9 +32,9 @@ def matmul(lh_exp: Any, rh_exp: Any) -> Expression:
         is_same = row is b if b.ndim == 1 else type(row) is Transpose and row.args[0] is b and b.ndim == 2
         if is_same and P.is_constant() and P.is_real() and P.ndim == 2:
             return reshaped(QuadForm(b, _symmetric_part(P)), *product.shape)
-    if _is_large_diagonal(a) and b.ndim <= 2:
+    if is_large_diagonal(a) and b.ndim <= 2:
         return Multiply(reshaped(a.args[0], a.shape[0], *[1] * (b.ndim - 1)), b)
-    if _is_large_diagonal(b):
+    if is_large_diagonal(b):
         return Multiply(a, reshaped(b.args[0], b.shape[0]))
     return product
 
@@ -45,10 +43,6 @@ def _symmetric_part(P: Expression) -> Expression:
     if P.is_symmetric():
         return P
     return (P + P.T) / 2 if is_numeric(P) else SymmetricWrap((P + P.T) / 2)
-
-
-def _is_large_diagonal(x: Expression) -> bool:
-    return type(x) is DiagonalMatrix and x.k == 0 and x.shape[0] > LARGE_DIAGONAL
 
 
 def vdot(x: Any, y: Any) -> Expression:

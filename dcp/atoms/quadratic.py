@@ -9,16 +9,16 @@ import numpy as np
 
 from dcp.atoms.bases import Reduction, Unary, is_numeric
 from dcp.atoms.exponential import LogSumExp
-from dcp.atoms.factors import Factor, thin_factor
+from dcp.atoms.factors import factor_of
 from dcp.atoms.forms import square_below
-from dcp.atoms.rearranging import real_embedding
+from dcp.atoms.rearranging import is_large_diagonal, real_embedding
 from dcp.atoms.wraps import PsdWrap
 from dcp.expressions import traits
 from dcp.expressions.arithmetic import MatMul, Multiply
 from dcp.expressions.arrays import Array, Axis, Shape, dense, sparse_matrix
 from dcp.expressions.atom import Atom, Elementwise, Graph, Parts
 from dcp.expressions.classes import Degree
-from dcp.expressions.constant import Constant, as_expression
+from dcp.expressions.constant import as_expression
 from dcp.expressions.evaluation import evaluate
 from dcp.expressions.expression import Expression
 from dcp.expressions.labels import Labels, agreed, labels_of
@@ -41,19 +41,23 @@ from dcp.expressions.traits import (
 
 
 class Squares(Unary):
-    """x², as the graphs of other atoms use it."""
+    """x², for the atoms that `power` itself is built on."""
 
     symbol = "square"
     convexity = CONVEX
     monotonicity = (BY_SIGN,)
     range_sign = NONNEG
     degree = Degree.QUADRATIC
+    is_smooth = True
 
     def evaluate(self, x: Array) -> Array:
         return x * x
 
     def derivative(self, x: Array) -> Array:
         return 2 * x
+
+    def second_derivative(self, x: Array) -> Any:
+        return 2.0
 
     def graph(self, x: Expression) -> Graph:
         t = Variable(self.shape)
@@ -227,9 +231,7 @@ class QuadForm(Atom):
 
     def graph(self, x: Expression, P: Expression) -> Graph:
         is_convex = self.convexity & CONVEX
-        positive = P if is_convex else -P
-        factor = Constant(thin_factor(evaluate(positive))) if is_numeric(P) else Factor(positive)
-        squares = SumSquares(MatMul(factor, x))
+        squares = SumSquares(MatMul(factor_of(P if is_convex else -P), x))
         return squares if is_convex else -squares, []
 
     def log_graph(self, u: Expression, logs: Expression) -> Graph:
@@ -260,6 +262,9 @@ def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
     if x.is_constant() and not (is_numeric(P) and P.is_hermitian()):
         _check_form(x, P)
         return MatMul(MatMul(x.H, P), x)
+    if is_large_diagonal(P) and x.is_real() and P.sign != "UNKNOWN":
+        _check_form(x, P)
+        return Sum(Multiply(reshaped(P.args[0], *x.shape), Squares(x)))
     return QuadForm(x, PsdWrap(P) if assume_PSD else P)
 
 

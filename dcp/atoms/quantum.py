@@ -88,7 +88,7 @@ class QuantumRelEntr(Atom):
 
     def evaluate(self, x: Array, y: Array) -> Any:
         own, (other, vectors) = np.linalg.eigvalsh(hermitian_part(x)), np.linalg.eigh(hermitian_part(y))
-        mass = np.vecdot(vectors, x @ vectors, axis=0).real  # of X, on each eigenvector of Y
+        mass = np.vecdot(vectors.T, (x @ vectors).T).real  # of X, on each eigenvector of Y
         noise = ROUND_OFF * max(own[-1], other[-1])
         if min(own[0], other[0]) < -noise or (mass[other <= 0] > noise).any():
             return np.float64(np.inf)

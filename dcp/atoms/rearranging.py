@@ -20,6 +20,8 @@ from dcp.expressions.labels import Labels, agreed, broadcast_labels, labels_of
 from dcp.expressions.linear import BroadcastTo, Concatenate, Rearrangement, Reshape, Transpose, reshaped
 from dcp.expressions.traits import AFFINE, UNKNOWN
 
+LARGE_DIAGONAL = 32
+
 
 class Hstack(Concatenate):
     """Vectors and scalars joined end to end, or matrices side by side."""
@@ -208,6 +210,11 @@ class DiagonalMatrix(Diagonal):
 
     def axis_labels(self) -> Labels:
         return (None if self.k or self.args[0].ndim != 1 else labels_of(self.args[0])[0],) * 2
+
+
+def is_large_diagonal(x: Expression) -> bool:
+    """Whether a product should use the vector in diag(v), and never form the matrix."""
+    return type(x) is DiagonalMatrix and x.k == 0 and x.shape[0] > LARGE_DIAGONAL
 
 
 def diag(expr: Any, k: int = 0) -> Expression:

@@ -60,7 +60,7 @@ class Add(Linear, Elementwise):
             self._index = self.axis_labels()
 
     def evaluate(self, a: Any, b: Any) -> Any:
-        return a + b if type(a) is type(b) and a.shape == b.shape else dense(a) + dense(b)
+        return a + b if is_sparse(a) and is_sparse(b) and a.shape == b.shape else dense(a) + dense(b)
 
     def derivative(self, a: Any, b: Any) -> Any:
         return 1.0
