@@ -13,10 +13,15 @@ CGROUPS = Path("/sys/fs/cgroup")
 SMALL = 2**26  # bytes that are granted without asking the system
 
 
+def fits(size: float) -> bool:
+    """Whether `size` more bytes are available."""
+    return size <= SMALL or size <= available_memory()
+
+
 def require_memory(size: float, purpose: str) -> None:
-    """Raise SolverError unless `size` more bytes are available."""
-    if size > SMALL and size > (available := available_memory()):
-        raise SolverError(f"{purpose} would need {_in_units(size)} of memory, but only {_in_units(available)} is free")
+    if not fits(size):
+        free = _in_units(available_memory())
+        raise SolverError(f"{purpose} would need {_in_units(size)} of memory, but only {free} is free")
 
 
 def available_memory() -> float:

@@ -7,11 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from dcp.solvers.csc import Array, Csc
+from dcp.solvers.linalg.capacity import fits
 from dcp.solvers.presolve.postsolve import restore_dual, restore_primal
 from dcp.solvers.presolve.rules import Reducer
 from dcp.solvers.presolve.workspace import Workspace
 from dcp.solvers.program import ConeProgram, Cones
 from dcp.solvers.solution import INFEASIBLE, INFEASIBLE_INACCURATE, Solution
+
+BYTES_PER_ENTRY = 200  # for the workspace and the reduced program, with room left to solve it
 
 
 def presolve(program: ConeProgram) -> Reduction | None:
@@ -23,6 +26,8 @@ def presolve(program: ConeProgram) -> Reduction | None:
         return None
     lower, upper = program.lower, program.upper
     if ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any() or (program.b == -np.inf).any():
+        return None
+    if not fits(BYTES_PER_ENTRY * len(program._A.data)):
         return None
     space = Workspace(program)
     if not Reducer(space).run() or not (space.removed or space.is_infeasible):

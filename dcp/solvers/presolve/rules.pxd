@@ -14,6 +14,12 @@ cdef struct Activity:
     Extreme high  # of -a·x
     double largest  # coefficient
 
+# What the multiples of a line have in common: its pattern, and the ratio of two sums of its entries.
+cdef struct Shape:
+    unsigned int pattern
+    double weighted
+    double size
+
 
 @cython.final
 cdef class Reducer:
@@ -37,6 +43,6 @@ cdef class Reducer:
     cdef int try_substitution(self, Line* column) except -1
     cdef int bound_to_row(self, Line* column, double direction) except -1
     cdef int substitute(self, Entry* pivot) except -1
-    cdef int merge_parallel(self, int start, int end) except -1
+    cdef int merge_parallel(self, bint of_columns) except -1
     cdef void merge_rows(self, Line* row, Line* other, double ratio) noexcept
     cdef void merge_columns(self, Line* column, Line* other, double ratio) noexcept

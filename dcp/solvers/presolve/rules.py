@@ -8,7 +8,7 @@ matter. Absolute thresholds only ever decline a reduction.
 import cython
 import numpy as np
 from cython.cimports.dcp.solvers.memory import Arena, doubles_of
-from cython.cimports.dcp.solvers.presolve.rules import Activity, Extreme
+from cython.cimports.dcp.solvers.presolve.rules import Activity, Extreme, Shape
 from cython.cimports.dcp.solvers.presolve.workspace import (
     BOUND_TO_ROW,
     CONIC,
@@ -35,6 +35,7 @@ ROUNDING = cython.declare(cython.double, 1e-14)  # numbers this close, relative 
 FORGIVEN = cython.declare(cython.double, 1e-11)  # a row violated by this little is taken to be tight
 CLEAR = cython.declare(cython.double, 1e-6)  # a row violated by this much proves infeasibility
 HUGE_BOUND = cython.declare(cython.double, 1e9)  # arithmetic on a larger one would swamp the other data
+LONG_COLUMN = cython.declare(cython.int, 32)  # a longer one is not worth rewriting
 PIVOT_SHARE = cython.declare(cython.double, 1e-2)  # of the largest entry in its row and in its column
 
 
@@ -49,8 +50,8 @@ class Reducer:
     def run(self) -> bool:
         """Reduce the workspace. False if it came too near to infeasible for the result to be trusted."""
         self.sweep()
-        self.merge_parallel(self.space.columns, self.space.line_count)
-        self.merge_parallel(0, self.space.columns)
+        self.merge_parallel(False)
+        self.merge_parallel(True)
         self.substitutes = True
         self.sweep()
         return not self.is_doubtful
@@ -177,7 +178,7 @@ class Reducer:
 
     def try_substitution(self, column: cython.pointer[Line]) -> cython.int:
         """Solve a row for the column, if the bounds that must then be kept as rows leave the program smaller."""
-        pivot = self.choose_pivot(column) if self.substitutes else cython.NULL
+        pivot = self.choose_pivot(column) if self.substitutes and column.count <= LONG_COLUMN else cython.NULL
         if not pivot:
             return 0
         allowed = 2 if pivot.row.count == 2 else 1 if column.count == 1 else 0
@@ -256,19 +257,23 @@ class Reducer:
             down = down.down
         return 0
 
-    def merge_parallel(self, start: cython.int, end: cython.int) -> cython.int:
+    def merge_parallel(self, of_columns: cython.bint) -> cython.int:
         """Merge rows, or columns, that are multiples of each other. A hash table holds the first line of each shape."""
-        space, size = self.space, 2 * cython.cast(cython.longlong, end - start) + 1
+        space = self.space
+        start, end = 0 if of_columns else space.columns, space.columns if of_columns else space.line_count
+        size = 2 * cython.cast(cython.longlong, end - start) + 1
         if space.conflict or space.work > self.budget:
             return 0
         scratch = Arena()
         table, hashes = scratch.ints(size), cython.cast(cython.p_uint, scratch.ints(size))
         values = scratch.doubles(space.line_count)
+        shapes = cython.cast(cython.pointer[Shape], scratch.take((end - start) * cython.sizeof(Shape)))
+        measure_shapes(space, of_columns, shapes)
         for index in range(start, end):
             line = space.lines + index
             if line.is_removed or line.count == 0 or not (line.kind == LINEAR or line.kind < CONIC):
                 continue
-            code = shape_hash(space.lines, line)
+            code = hash_of(shapes[index - start])
             slot = code * size >> 32
             while table[slot] and hashes[slot] != code:
                 slot = slot + 1 if slot + 1 < size else 0
@@ -362,18 +367,27 @@ def excess(row: cython.pointer[Line], least: Extreme, sign: cython.double) -> cy
 
 @cython.cfunc
 @cython.exceptval(check=False)
-def shape_hash(lines: cython.pointer[Line], line: cython.pointer[Line]) -> cython.uint:
-    """A hash that multiples of a line share: of its pattern, and of the ratio of two sums of its entries."""
-    code: cython.uint = 0
-    entry, weighted, size = line.first, 0.0, 1e-300
-    while entry:
-        mixed: cython.uint = (crossing(line, entry) - lines + 1) * 0x2C1B3C6D
-        mixed = (mixed ^ (mixed >> 15)) * 0x297A2D39
-        code += mixed
-        weighted += entry.value * (mixed >> 8)
-        size += fabs(entry.value)
-        entry = following(line, entry)
-    return code + 0x2C1B3C6D * cython.cast(cython.uint, fabs(weighted) / size + 0.37)  # clear of exact ratios
+def measure_shapes(space: Workspace, of_columns: cython.bint, shapes: cython.pointer[Shape]) -> cython.void:
+    rows = space.lines + space.columns
+    for row in range(space.line_count - space.columns):
+        entry = rows[row].first if not rows[row].is_removed else cython.NULL
+        while entry:
+            column = entry.column - space.lines
+            shape = shapes + (column if of_columns else row)
+            mixed: cython.uint = (row if of_columns else column) + 1
+            mixed *= 0x2C1B3C6D
+            mixed = (mixed ^ (mixed >> 15)) * 0x297A2D39
+            shape.pattern += mixed
+            shape.weighted += entry.value * (mixed >> 8)
+            shape.size += fabs(entry.value)
+            entry = entry.right
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def hash_of(shape: Shape) -> cython.uint:
+    ratio = fabs(shape.weighted) / shape.size if 0 < shape.size < 1e290 else 0.0
+    return shape.pattern + 0x2C1B3C6D * cython.cast(cython.uint, ratio + 0.37)  # rounds far from simple fractions
 
 
 @cython.cfunc

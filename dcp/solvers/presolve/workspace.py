@@ -64,9 +64,16 @@ class Workspace:
         indptr, indices, data = ints_of(A.indptr), ints_of(A.indices), doubles_of(A.data)
         self.nonzeros = indptr[self.columns]
         entries = cython.cast(cython.pointer[Entry], self.arena.take(self.nonzeros * cython.sizeof(Entry)))
+        # Entries lie in memory row by row, which is how every pass over the whole matrix goes.
+        ends = self.arena.ints(self.line_count - self.columns)
+        for k in range(self.nonzeros):
+            ends[indices[k]] += 1
+        for i in range(1, self.line_count - self.columns):
+            ends[i] += ends[i - 1]
         for j in range(self.columns - 1, -1, -1):
             for k in range(indptr[j + 1] - 1, indptr[j] - 1, -1):
-                link(entries + k, self.lines + self.columns + indices[k], self.lines + j, data[k])
+                ends[indices[k]] -= 1
+                link(entries + ends[indices[k]], self.lines + self.columns + indices[k], self.lines + j, data[k])
         return 0
 
     def load_curvature(self, P: Any) -> cython.int:

@@ -7,6 +7,7 @@ from presolve_support import assert_proves_its_status, dense_program, reducible_
 
 from dcp.solvers import ConeProgram, Cones, Solution
 from dcp.solvers.interior import InteriorPoint
+from dcp.solvers.linalg import capacity
 from dcp.solvers.presolve import presolve, solve_presolved
 from dcp.solvers.settings import Settings
 
@@ -134,6 +135,11 @@ def test_a_long_chain_of_equations_collapses():
 def test_a_chain_that_grows_past_the_range_of_floats_leaves_finite_data(growth):
     reduced = presolve(chain(3000, growth))
     assert reduced is None or np.isfinite(np.r_[reduced.program.q, reduced.program.b, reduced.program.r]).all()
+
+
+def test_declines_when_memory_is_short(monkeypatch):
+    monkeypatch.setattr(capacity, "available_memory", lambda: 1e6)
+    assert presolve(chain(200_000)) is None
 
 
 @pytest.mark.parametrize("change", [{"integer": True}, {"upper": -1}, {"lower": inf}])
