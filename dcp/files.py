@@ -23,6 +23,7 @@ from dcp.expressions.objectives import Maximize, Minimize
 from dcp.expressions.weighted_sum import WeightedSum
 from dcp.formats import Model, read_model
 from dcp.formats.model import Rows, transpose, triangle_place
+from dcp.precompiled import FileModel
 from dcp.problem import Problem
 from dcp.solvers.program import ConeProgram
 
@@ -39,17 +40,23 @@ def read(path: str | os.PathLike[str]) -> Problem:
     model = read_model(path)
     program, sign = model.program, -1.0 if model.maximize else 1.0
     if model.rows is None:
-        objective, constraints = _vector_form(program, sign)
-    else:
-        variables, crossed = _columns(model)
-        # Every column is listed, so that the problem has them all, in the file's order.
-        objective = _sum((sign * program.q + 0.0).tolist(), variables)
-        constraints = [*_row_constraints(model.rows, variables), *crossed]
-        if len(program._P.data):
-            objective += sign / 2 * _quadratic(program.P, variables, os.fspath(path), model.maximize)
-    if program.r:
-        objective += sign * program.r
-    return Problem(Maximize(objective) if model.maximize else Minimize(objective), constraints)
+        return _problem(model, *_vector_form(program, sign))
+    variables, crossed = _columns(model)
+    # Every column is listed, so that the problem has them all, in the file's order.
+    cost = _sum((sign * program.q + 0.0).tolist(), variables)
+    if len(program._P.data):
+        cost += sign / 2 * _quadratic(program.P, variables, os.fspath(path), model.maximize)
+    constraints = [*_row_constraints(model.rows, variables), *crossed]
+    problem = _problem(model, cost, constraints)
+    if len(constraints) == len(program.b):  # not so with a row that never binds, or with crossed bounds
+        problem._model = FileModel(problem.objective, constraints, variables, program)
+    return problem
+
+
+def _problem(model: Model, cost: Expression, constraints: list[Constraint]) -> Problem:
+    if constant := model.program.r:
+        cost += -constant if model.maximize else constant
+    return Problem(Maximize(cost) if model.maximize else Minimize(cost), constraints)
 
 
 def _sum(weights: Sequence[float], variables: Sequence[Expression]) -> Expression:

@@ -42,8 +42,25 @@ def test_the_rows_of_a_file_are_expressions_like_any_other(read):
 
 @pytest.mark.parametrize(("text", "suffix"), [(MPS, "mps"), (LP, "lp"), (CBF, "cbf"), (SDPA, "dat-s")], ids=range(4))
 def test_the_problem_compiles_to_the_program_of_the_file(read, tmp_path, text, suffix):
-    found, expected = read(text, suffix).cone_program(), read_model(tmp_path / f"model.{suffix}").program
-    assert_same_program(found, expected)
+    problem, expected = read(text, suffix), read_model(tmp_path / f"model.{suffix}").program
+    assert_same_program(problem.cone_program(), expected)
+    assert_same_program(cp.Problem(problem.objective, problem.constraints).cone_program(), expected)
+
+
+def test_the_program_kept_from_the_file_maps_back_as_a_compiled_one_does(read):
+    problem = read("max\n x + 3 y - [ y^2 ] / 2 + 1\nst\n x + y <= 9\n 1 <= x - z <= 2\n x = 3\n y - z <= 1\nend", "lp")
+
+    def answer(problem):
+        value = problem.solve()
+        return [value, *(x.value for x in problem.variables()), *(c.dual_value for c in problem.constraints)]
+
+    assert answer(problem) == answer(cp.Problem(problem.objective, problem.constraints))
+
+
+def test_a_row_that_never_binds_is_kept(read):
+    problem = read("min\n x\nst\n never: x <= 1e30\n least: x >= 2\nend", "lp")
+    assert problem.solve() == pytest.approx(2)
+    assert {c.label: c.dual_value for c in problem.constraints} == pytest.approx({"never": 0, "least": 1})
 
 
 def test_a_range_is_two_constraints_with_one_label_and_is_written_as_a_range(read, tmp_path):
