@@ -2,6 +2,7 @@
 
 from dcp import atoms, constraints, error, methods, settings, solvers, transforms
 from dcp.analysis.conjugates import conjugate, suppfunc
+from dcp.analysis.convexity import analyze, explain, from_sympy, latex, rewrite, to_sympy
 from dcp.analysis.tradeoff import pareto
 from dcp.atoms import *  # noqa: F403
 from dcp.atoms.perspective import Perspective as perspective

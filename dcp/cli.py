@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from dcp import results
+from dcp.analysis.convexity import command as checking
 from dcp.error import DCPError, SolverError
 from dcp.files import read
 from dcp.formats import read_model, write_model
@@ -22,12 +24,12 @@ from dcp.solvers import outside
 from dcp.solvers.settings import METHODS
 from dcp.solvers.solution import SOLVER_ERROR
 
-FAILED, INTERRUPTED = 1, 130
+FAILED, UNREADABLE, INTERRUPTED = 1, 2, 130
 _EXPECTED = (OSError, ValueError, DCPError, SolverError, MemoryError)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
+    arguments = _parser().parse_args(_minus_protected(sys.argv[1:] if argv is None else argv))
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
@@ -63,7 +65,18 @@ def _parser() -> argparse.ArgumentParser:
     convert.set_defaults(run=_convert)
     convert.add_argument("source", type=Path, metavar="IN")
     convert.add_argument("target", type=Path, metavar="OUT", help=".mps, .qps, .lp, .cbf or .dat-s; .gz may follow")
+
+    check = commands.add_parser("check", help="explain whether an expression is convex; exits 0 only if it is DCP")
+    check.set_defaults(run=_check)
+    checking.add_arguments(check)
+    check.add_argument("--time-limit", type=_seconds, default=5.0, metavar="SECONDS", help="on proofs; default: 5")
     return parser
+
+
+def _minus_protected(words: Sequence[str]) -> list[str]:
+    """A space before `-log(x)` keeps argparse from reading it as an option of `dcp check`."""
+    is_check = list(words[:1]) == ["check"]
+    return [f" {word}" if is_check and re.match(r"-(?!h$|-[a-z]|-$)", word) else word for word in words]
 
 
 def _version() -> str:
@@ -112,6 +125,15 @@ def _as_text(facts: dict[str, Any]) -> str:
 def _convert(arguments: argparse.Namespace) -> int:
     write_model(read_model(arguments.source), arguments.target)
     return 0
+
+
+def _check(arguments: argparse.Namespace) -> int:
+    try:
+        report, is_dcp = checking.check(arguments)
+    except ValueError as error:
+        return _fail(arguments, str(error), UNREADABLE)
+    print(report)
+    return 0 if is_dcp else FAILED
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from dcp.expressions.tree import fold
 BITWISE, SUM, PRODUCT, UNARY, POWER, CALL = range(6)
 
 LONGEST = 400  # characters
+LONGEST_ARRAY = 100
 MOST_NODES = 400
 MOST_ENTRIES = 12
 HEAD, TAIL = 3, 2  # the terms or arguments that an outline keeps at each end of a long list
@@ -131,11 +132,15 @@ def format_number(value: Any) -> str:
 
 
 def format_data(value: Any) -> str:
-    if is_sparse(value) or np.size(value) > MOST_ENTRIES:
-        return f"<{'×'.join(map(str, value.shape))} {'sparse ' if is_sparse(value) else ''}array>"
     if np.ndim(value) == 0:
         return format_number(value)
-    return f"[{', '.join(map(format_data, value))}]"
+    if not is_sparse(value) and value.size <= MOST_ENTRIES and len(text := format_entries(value)) <= LONGEST_ARRAY:
+        return text
+    return f"<{'×'.join(map(str, value.shape))} {'sparse ' if is_sparse(value) else ''}array>"
+
+
+def format_entries(value: Any) -> str:
+    return f"[{', '.join(map(format_entries, value))}]" if np.ndim(value) else format_number(value)
 
 
 def format_key(key: Any) -> str:

@@ -6,9 +6,12 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from dcp.analysis.convexity.names import Names
+from dcp.analysis.convexity.rewriting import Rewriter
 from dcp.analysis.convexity.rules import RULE_SETS, Rules
 from dcp.analysis.convexity.trees import is_problem, operands, parts_of, substituted
+from dcp.error import DCPError
 from dcp.expressions.arithmetic import Add
+from dcp.expressions.constraints import Comparison
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Leaf, Parameter, Variable
 from dcp.expressions.objectives import Objective
@@ -18,6 +21,9 @@ from dcp.expressions.tree import postorder
 
 # Advice means rebuilding trees, so it is sought only in those of at most this many nodes.
 ADVICE_NODES = 2000
+ADVICE_ENTRIES = 10**7
+NEAREST = 5  # the levels above a fault where a rewrite is tried
+MOST_FACTS, FACT_NODES = 300, 30
 MOST_LEAVES = 6
 MOST_FAULTS_IN_ERROR = 3
 
@@ -37,9 +43,11 @@ class Fault(NamedTuple):
     hints: tuple[str, ...]
 
     def __str__(self) -> str:
-        source = f" ({self.file}, line {self.line})" if self.file else ""
-        lines = [f"In {self.place}{source}:", f"    {self.within}"] if self.place else []
+        lines = [self._heading(), f"    {self.within}"] if self.place else []
         return "\n".join(lines + [f"  {label + ':':<9} {text}" for label, text in self._rows()])
+
+    def _heading(self) -> str:
+        return f"In {self.place} ({self.file}, line {self.line}):" if self.file else f"In {self.place}:"
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [("At fault", self.text), ("Rule", self.rule)]
@@ -51,14 +59,33 @@ class Fault(NamedTuple):
 def rule_error(problem: Any, rules: str = "dcp") -> Exception:
     """The error to raise for a problem that breaks the rules named: "dcp", "dgp" or "dqcp"."""
     judge = RULE_SETS[rules](Names())
-    broken = broken_parts(problem, judge)
-    blocks = [str(diagnose(part, place, problem, judge)) for place, part in broken[:MOST_FAULTS_IN_ERROR]]
+    broken, rewriter = broken_parts(problem, judge), quick_rewriter(problem)
+    blocks = [str(diagnose(part, place, judge, rewriter)) for place, part in broken[:MOST_FAULTS_IN_ERROR]]
     if len(broken) > len(blocks):
         blocks.append(f"{len(broken) - len(blocks)} more of the constraints break the rules.")
     option = {"dcp": "", "dgp": ", gp=True", "dqcp": ", qcp=True"}[rules]
     closing = other_rules(problem, broken[0][1], judge) if broken else []
     closing.append(f"{judge.names.prefix}explain(problem{option}) shows the whole tree.")
     return judge.error("\n\n".join([f"the problem breaks the {judge.name} rules.", *blocks, "\n".join(closing)]))
+
+
+def rewrite(subject: Any) -> Any:
+    """An equal expression that follows the DCP rules, or a constraint, objective or problem made of such.
+
+    The domain stays the same. In a problem, affine inequalities such as `x >= 1` count as known. What follows the
+    rules already is returned as it is. If no rewrite is found, a DCPError says why.
+    """
+    parts, rules = parts_of(subject), Rules(Names())
+    rewriter = Rewriter(subject.constraints if is_problem(subject) else ())
+    mended = []
+    for position, part in enumerate(parts):
+        mended.append(rewriter.mended(part))
+        if not mended[-1].is_dcp():
+            fault = diagnose(mended[-1], place_of(subject, position), rules, rewriter)
+            raise DCPError(f"found nothing equal that follows the DCP rules.\n\n{fault}")
+    if all(new is old for new, old in zip(mended, parts, strict=True)):
+        return subject
+    return type(subject)(mended[0], mended[1:]) if is_problem(subject) else mended[0]
 
 
 def place_of(subject: Any, position: int) -> str:
@@ -74,13 +101,54 @@ def broken_parts(subject: Any, rules: Rules) -> list[tuple[str, Any]]:
     return [(place_of(subject, k), part) for k, part in enumerate(parts_of(subject)) if not rules.passes(part)]
 
 
-def diagnose(part: Any, place: str, subject: Any, rules: Rules) -> Fault:
-    """The first fault in an expression, a constraint or an objective of `subject` that breaks the rules."""
+def quick_rewriter(subject: Any) -> Rewriter:
+    """One that knows only the first few small constraints, so that its cost does not grow with the model."""
+    constraints = subject.constraints[:MOST_FACTS] if is_problem(subject) else []
+    return Rewriter(constraint for constraint in constraints if is_small(constraint, FACT_NODES))
+
+
+def diagnose(part: Any, place: str, rules: Rules, rewriter: Rewriter) -> Fault:
+    """The first fault in an expression, a constraint or an objective that breaks the rules."""
     path, rule = locate(part, rules)
     names, culprit = rules.names, path[-1]
     file, line = getattr(part, "_source", None) or (None, None)
-    hints = tuple(_attribute_hints(part, path, rules))
-    return Fault(culprit, names.text(culprit), rule, place, names.text(part), file, line, None, None, hints)
+    fault = Fault(culprit, names.text(culprit), rule, place, names.text(part), file, line, None, None, ())
+    if rules.name == "DCP":
+        fault = _with_rewrite(fault, path, names, rewriter)
+    if fault.rewrite and not fault.hints:
+        return fault
+    hint = _attribute_hint(part, path, rules) or ("" if fault.hints else _attribute_and_rewrite(part, culprit, rules))
+    return fault._replace(hints=(*fault.hints, hint)) if hint else fault
+
+
+def _with_rewrite(fault: Fault, path: list[Any], names: Names, rewriter: Rewriter) -> Fault:
+    """Offers the smallest rewrite that mends the whole part, or else the largest that mends anything."""
+    part, is_cheap = path[0], _is_cheap(path[0])
+    pieces = [node for node in dict.fromkeys(path[:-NEAREST:-1] + path[1::-1]) if isinstance(node, Expression)]
+    best = None
+    for piece in filter(_is_cheap, pieces):
+        attempt = rewriter.attempt(piece)
+        if attempt.expression is not piece and attempt.expression.is_dcp():
+            best = piece, attempt
+            if attempt.is_exact and (not is_cheap or substituted(part, {piece: attempt.expression}).is_dcp()):
+                return fault._replace(rewrite=names.code(attempt.expression), replaces=names.text(piece))
+    if is_cheap and isinstance(part, Comparison) and (mended := rewriter.mended(part)).is_dcp():
+        return fault._replace(rewrite=mended._format(*map(names.code, mended.args)), replaces=fault.within)
+    if best is None:
+        return fault
+    piece, attempt = best
+    if not attempt.is_exact:
+        instead = "" if piece is fault.expression else f"in place of {names.text(piece)}, "
+        return fault._replace(hints=(instead + rewriter.caveat(attempt, names),))
+    remaining = locate(substituted(part, {piece: attempt.expression}), Rules(names))[1]
+    hint = f"after that, another rule is broken: {remaining}"
+    return fault._replace(rewrite=names.code(attempt.expression), replaces=names.text(piece), hints=(hint,))
+
+
+def _is_cheap(root: Any) -> bool:
+    return is_small(root, ADVICE_NODES) and all(
+        getattr(node, "size", 1) <= ADVICE_ENTRIES for node in postorder([root])
+    )
 
 
 def locate(part: Any, rules: Rules) -> tuple[list[Any], str]:
@@ -128,24 +196,39 @@ def other_rules(subject: Any, broken: Any, rules: Rules) -> list[str]:
 
 def _positive_for_gp(subject: Any) -> list[Leaf]:
     """The leaves that would make a geometric program of this by being positive."""
-    if not is_small(subject, ADVICE_NODES):
+    parts = parts_of(subject)
+    if not all(is_small(part, 10 * ADVICE_NODES // len(parts)) for part in parts):
         return []
-    leaves = [node for node in postorder([subject]) if isinstance(node, Leaf) and not node.is_pos()]
+    leaves = [node for node in postorder(parts) if isinstance(node, Leaf) and not node.is_pos()]
     if any(leaf.is_nonpos() or leaf.is_complex() for leaf in leaves):
         return []
     declared = _declared(leaves, "pos")
-    return leaves if all(substituted(part, declared).is_dgp() for part in parts_of(subject)) else []
+    return leaves if all(substituted(part, declared).is_dgp() for part in parts) else []
 
 
-def _attribute_hints(part: Any, path: list[Any], rules: Rules) -> Iterator[str]:
+def _attribute_hint(part: Any, path: list[Any], rules: Rules) -> str:
     """The first declaration that makes the part pass, or failing that, the subexpression at fault."""
     for piece in (part, path[-1]):
         if is_small(piece, ADVICE_NODES) and not rules.passes(piece):
             for leaves, attribute in _declarations(piece if rules.name == "DGP" else path[-1], rules):
                 if rules.passes(substituted(piece, _declared(leaves, attribute))):
                     what = "this" if piece is part else "the subexpression at fault"
-                    yield f"{what} passes if {_listed(leaves, rules.names)} can be declared with {attribute}=True"
-                    return
+                    return f"{what} passes if {_listed(leaves, rules.names)} can be declared with {attribute}=True"
+    return ""
+
+
+def _attribute_and_rewrite(part: Any, culprit: Any, rules: Rules) -> str:
+    """For a part such as x*exp(x), which needs a sign before it has a rewrite."""
+    if rules.name != "DCP" or not is_small(part, FACT_NODES) or not _is_cheap(part):
+        return ""
+    unsigned = [
+        node for node in postorder([culprit]) if isinstance(node, Leaf) and node.is_real() and not node._traits & ZERO
+    ]
+    parameters = [leaf for leaf in unsigned if leaf._role == "parameter"]
+    for leaves in filter(None, (parameters, unsigned)):
+        if Rewriter().mended(substituted(part, _declared(leaves, "nonneg"))).is_dcp():
+            return f"this has a rewrite if {_listed(leaves, rules.names)} can be declared with nonneg=True"
+    return ""
 
 
 def _declarations(culprit: Any, rules: Rules) -> Iterator[tuple[list[Leaf], str]]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,10 +14,11 @@ from dcp.expressions.constraints import Constraint
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Leaf
 from dcp.expressions.objectives import Objective
-from dcp.expressions.printing import LONGEST, describe
+from dcp.expressions.printing import LONGEST, MOST_NODES, describe, format_entries, is_small
 
 FRAMES = 3  # how many of the user's calling frames are searched
-LONGEST_CODE = 2000
+LONGEST_CODE = 3000
+MOST_PASTED = 100  # the entries of an array that is written out in code
 
 
 class Names(dict[Any, str]):
@@ -28,11 +28,11 @@ class Names(dict[Any, str]):
         self.prefix = ""
         self._arrays: list[tuple[str, Any]] = []
         self._compared: set[Constant] = set()
-        for name, value in _caller_variables():
+        for name, value in _caller_variables().items():
             if issubclass(type(value), Leaf) and value._name is None:
                 self.setdefault(value, name)
-            elif value is sys.modules["dcp"]:
-                self.prefix = self.prefix or f"{name}."
+            elif value is sys.modules["dcp"] and not self.prefix:
+                self.prefix = f"{name}."
             elif type(value) is np.ndarray or is_sparse(value):
                 self._arrays.append((name, value))
         self.prefix = self.prefix or "dcp."
@@ -63,19 +63,32 @@ class Names(dict[Any, str]):
 
     def code(self, expression: Expression) -> str:
         """An expression, for pasting."""
-        return describe(expression, names=self, prefix=self.prefix, longest=LONGEST_CODE)
+        constants = expression.constants() if is_small(expression, MOST_NODES) else []
+        arrays = {c: f"np.array({format_entries(c._data)})" for c in constants if c not in self and _is_written_out(c)}
+        return describe(expression, names={**self, **arrays}, prefix=self.prefix, longest=LONGEST_CODE)
 
 
-def _caller_variables() -> Iterator[tuple[str, Any]]:
+def _is_written_out(constant: Constant) -> bool:
+    return (
+        constant._name is None and not is_sparse(constant._data) and constant.ndim > 0 and constant.size <= MOST_PASTED
+    )
+
+
+def _caller_variables() -> dict[str, Any]:
+    """What each name means to the caller. The innermost meaning wins."""
     frame: Any = sys._getframe()
-    searched = 0
-    while frame is not None and searched < FRAMES:
+    scopes: list[Any] = []
+    while frame is not None and len(scopes) < 2 * FRAMES:
         if not frame.f_code.co_filename.startswith(PACKAGE):
-            searched += 1
-            for scope in (frame.f_locals, frame.f_globals):
-                # A notebook keeps earlier results as _, _1, _2 and so on.
-                yield from [(k, v) for k, v in list(scope.items()) if str(k).isidentifier() and k[0] != "_"]
+            scopes += [frame.f_locals, frame.f_globals]
         frame = frame.f_back
+    # A notebook draws a result from outside the user's frames, and keeps earlier results as _, _1, _2 and so on.
+    found: dict[str, Any] = {}
+    for scope in [*scopes, getattr(sys.modules.get("__main__"), "__dict__", {})]:
+        for name, value in list(scope.items()):
+            if isinstance(name, str) and name.isidentifier() and not name.startswith("_"):
+                found.setdefault(name, value)
+    return found
 
 
 def _same_entries(data: Any, array: Any) -> bool:
