@@ -15,7 +15,7 @@ from dcp.solvers.program import ConeProgram
 
 
 def check_finite(program: ConeProgram, parameters: Mapping[Any, Array], parts: Sequence[Any]) -> None:
-    """Only the bound of an inequality may be infinite, and nothing may be NaN. `parts` are where to look for the cause."""
+    """Only the bound of an inequality may be infinite, and nothing may be NaN. The cause lies in `parts`."""
     data = np.concatenate([program.b, program._P.data, program._A.data, program.q, [program.r]])
     if np.isfinite(data).all():
         return

@@ -16,7 +16,7 @@ from dcp.methods.interior import barrier, primal_dual
 from dcp.methods.multipliers import augmented_lagrangian, dual_subgradient, penalty
 from dcp.methods.newton import newton
 from dcp.methods.standard_form import StandardForm
-from dcp.methods.steps import NoStart, Steps
+from dcp.methods.steps import NoStart, OutOfTime, Steps
 from dcp.methods.trace import COLUMNS, Iteration, table_heading, table_row
 from dcp.solvers import solution as statuses
 from dcp.solvers.settings import Settings
@@ -49,15 +49,17 @@ def solve(model: Model, name: str, options: dict[str, Any]) -> Solved:
         raise ValueError("tol must be positive")
     parameter_values = current_values(model.parameters())
     model.compiled().program(parameter_values)  # refuses NaN and infinite data
-    problem = StandardForm(model, name, with_attributes=method is not dual_subgradient)
+    problem = StandardForm(model, name, started + settings.time_limit, with_attributes=method is not dual_subgradient)
 
     iterations: list[Iteration] = []
     limited = replace(settings, max_iters=most if settings.max_iters is None else settings.max_iters)
     try:
         status, message = _follow(method(problem, **options), problem.sense, iterations, limited, started)
+    except OutOfTime:
+        status, message = statuses.USER_LIMIT, "the time limit was reached"
     except NoStart as reason:
         status, message = statuses.SOLVER_ERROR, str(reason)
-    if status == statuses.SOLVER_ERROR or (status == statuses.USER_LIMIT and limited != settings):
+    if status == statuses.SOLVER_ERROR or (status == statuses.USER_LIMIT and len(iterations) > most):
         # These methods only fail to converge where there is no optimum. A certificate needs the default one.
         verdict = model.solve(Settings(time_limit=max(0.0, settings.time_limit - (perf_counter() - started))))
         if verdict.status in (statuses.INFEASIBLE, statuses.UNBOUNDED):
@@ -69,7 +71,7 @@ def solve(model: Model, name: str, options: dict[str, Any]) -> Solved:
     )
     solved = Solved(model, status, None, dict.fromkeys(problem.variables), {}, parameter_values, solution, settings)
     solved.iterations = iterations
-    if status != statuses.SOLVER_ERROR and (last := iterations[-1]).x is not None:
+    if status != statuses.SOLVER_ERROR and iterations and (last := iterations[-1]).x is not None:
         solved.value, solved.values = last.objective, problem.space.values(last.x)
         solved.duals = problem.duals(*last.multipliers) if last.multipliers else {}
     return solved
@@ -91,7 +93,7 @@ def _follow(steps: Steps, sense: float, kept: list[Iteration], settings: Setting
         if k == settings.max_iters:
             return statuses.USER_LIMIT, f"no convergence in {k} iterations"
         if perf_counter() - started >= settings.time_limit:
-            return statuses.USER_LIMIT, "the time limit was reached"
+            raise OutOfTime
         if not abs(iteration.objective) < 1e100:
             return statuses.SOLVER_ERROR, "the iterates diverge"
     if error <= NEARLY:

@@ -10,13 +10,15 @@ import numpy as np
 from dcp.canon.builder import Builder
 from dcp.error import SolverError
 from dcp.expressions.arrays import Array, dense, is_sparse, sparse_matrix
+from dcp.expressions.atom import Elementwise
 from dcp.expressions.calculus import jacobians
 from dcp.expressions.evaluation import arguments, evaluate
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Variable
+from dcp.expressions.traits import AFFINE
 from dcp.expressions.tree import postorder
 
-SMALL = 20_000  # a matrix with no more entries than this is quicker dense
+SMALL = 100_000  # a matrix with no more entries than this is quicker dense
 
 
 class Smooth(NamedTuple):
@@ -51,14 +53,16 @@ class Space:
 
 
 def compact(matrix: Any) -> Any:
-    if is_sparse(matrix) and np.prod(matrix.shape) <= max(SMALL, 4 * matrix.nnz):
+    if is_sparse(matrix) and matrix.shape[0] * matrix.shape[1] <= max(SMALL, 4 * matrix.nnz):
         return matrix.toarray()
     return matrix
 
 
 def zeros(rows: int, columns: int) -> Any:
     nowhere = np.empty(0, int)
-    return compact(sparse_matrix(nowhere, nowhere, 0.0, (rows, columns)))
+    return (
+        np.zeros((rows, columns)) if rows * columns <= SMALL else sparse_matrix(nowhere, nowhere, 0.0, (rows, columns))
+    )
 
 
 def weighted_gram(matrix: Any, weights: Array) -> Any:
@@ -85,6 +89,7 @@ class Function:
                     raise ValueError(f"the data of {node} holds NaN or an infinite value")
                 self._slopes[node] = compact(sum(slope @ space.embedding(v) for v, slope in found.items()))
         self._x: Array | None = None
+        self._fixed: dict[tuple[Any, int], Any] = {}  # the Jacobians of linear atoms
 
     def _visit(self, x: Array) -> None:
         """The value of every node at x, kept for the next call."""
@@ -103,26 +108,36 @@ class Function:
         return [k for k, arg in enumerate(atom.args) if not arg.is_constant()]
 
     def _step(self, atom: Any, k: int) -> Any:
-        """The Jacobian of an atom in one argument."""
-        if (atom, k) not in self._local:
+        """The Jacobian of an atom in one argument. A vector stands for a diagonal matrix."""
+        kept = self._fixed if atom.convexity == AFFINE else self._local
+        if (atom, k) not in kept:
+            values = arguments(atom, self._values) or ()
             with np.errstate(all="ignore"):
-                jacobian = atom.jacobian(k, *arguments(atom, self._values) or ())
-            if jacobian is None:
-                raise SolverError(f"{atom} has no derivative at the point reached, which is on the edge of its domain")
-            self._local[atom, k] = jacobian
-        return self._local[atom, k]
+                if isinstance(atom, Elementwise) and atom.args[k].shape == atom.shape:
+                    slope = atom.derivative(*values)
+                    step = np.broadcast_to(slope[k] if isinstance(slope, tuple) else slope, atom.shape).ravel()
+                else:
+                    step = compact(atom.jacobian(k, *values))
+            if step is None or not np.isfinite(step.data if is_sparse(step) else step).all():
+                raise SolverError(f"{atom} has no derivative at the point reached")
+            kept[atom, k] = step
+        return kept[atom, k]
 
     def _forward(self) -> dict[Expression, Any]:
         slopes = dict(self._slopes)
         for atom in self.atoms:
-            slopes[atom] = sum(self._step(atom, k) @ slopes[atom.args[k]] for k in self._varying(atom))
+            steps = [(self._step(atom, k), slopes[atom.args[k]]) for k in self._varying(atom)]
+            slopes[atom] = sum(below * step[:, None] if step.ndim == 1 else step @ below for step, below in steps)
         return slopes
 
     def _backward(self, weights: Array) -> dict[Expression, Array]:
         adjoints = {self.root: weights}
         for atom in reversed(self.atoms):
             for k in self._varying(atom):
-                adjoints[atom.args[k]] = adjoints.get(atom.args[k], 0) + adjoints[atom] @ self._step(atom, k)
+                step, above = self._step(atom, k), adjoints[atom]
+                adjoints[atom.args[k]] = adjoints.get(atom.args[k], 0) + (
+                    above * step if step.ndim == 1 else above @ step
+                )
         return adjoints
 
     def scalar(self) -> Smooth:
@@ -145,6 +160,8 @@ class Function:
 
     def hessian(self, x: Array, weights: Array) -> Any:
         """Σ wᵢ ∇²fᵢ(x): each atom's own bend, weighted from above and carried to x from below."""
+        if not self.atoms:
+            return zeros(len(x), len(x))
         self._visit(x)
         slopes, adjoints, total = self._forward(), self._backward(weights), zeros(len(x), len(x))
         for atom in self.atoms:
@@ -153,5 +170,5 @@ class Function:
                 with np.errstate(all="ignore"):
                     bend = atom.hessian(adjoints[atom], j, k, *values)
                 if bend is not None:
-                    total = total + slopes[atom.args[j]].T @ (bend @ slopes[atom.args[k]])
+                    total = total + slopes[atom.args[j]].T @ (compact(bend) @ slopes[atom.args[k]])
         return total

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dcp.expressions.arrays import Array, is_sparse
-from dcp.methods.functions import Smooth, weighted_gram
+from dcp.methods.functions import Smooth, compact, weighted_gram
 from dcp.methods.newton import minimise, newton_points, residual_search, solve_kkt
 from dcp.methods.standard_form import StandardForm
 from dcp.methods.steps import NoStart, Steps
@@ -84,7 +84,7 @@ def phase_one(problem: StandardForm) -> Array:
 
 def _feasibility_centring(problem: StandardForm, t: float, anchor: Array, radius: float) -> Smooth:
     """t·s − Σ log(s − gᵢ(x)) of (x, s), with a weak pull to the anchor so that it has a minimum."""
-    from scipy.sparse import block_diag, eye_array
+    from scipy.sparse import block_diag, csr_array, eye_array
 
     g, edge, anchor = problem.g, problem.domain_barrier(), np.append(anchor, 0.0)
 
@@ -102,7 +102,8 @@ def _feasibility_centring(problem: StandardForm, t: float, anchor: Array, radius
 
     def hessian(y: Array) -> Any:
         inverse = 1 / (y[-1] - g.value(y[:-1]))
-        bend = block_diag([g.hessian(y[:-1], inverse) + edge.hessian(y[:-1]), [[0.0]]]) + eye_array(len(y)) / radius**2
+        bend = block_diag([csr_array(g.hessian(y[:-1], inverse) + edge.hessian(y[:-1])), csr_array((1, 1))])
+        bend = compact(bend + eye_array(len(y)) / radius**2)
         return weighted_gram(_with_column(g.jacobian(y[:-1]), -1.0), inverse**2) + bend
 
     return Smooth(value, gradient, hessian)

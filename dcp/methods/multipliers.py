@@ -48,16 +48,21 @@ def _penalised(problem: StandardForm, tol: float, rho: float, keep_multipliers: 
         x, value = inner.x, problem.f.value(inner.x)
         lam, nu = _estimates(problem, x, *shifts, rho)
         violation, gap = problem.violation(x), float(abs(lam @ problem.g.value(x)) + abs(nu @ problem.h.value(x)))
+        dual = abs(problem.stationarity(x, lam, nu)).max(initial=0)
         iteration = Iteration(
             x=x,
             objective=value,
             gap=gap,
+            dual_residual=dual,
             primal_residual=violation,
             mu=1 / rho,
             inner_iterations=steps,
             multipliers=(lam, nu),
         )
-        yield iteration, max(violation, (gap + inner.decrement**2) / max(unit, abs(value))) / tol
+        tilt = dual / max(unit, abs(problem.f.gradient(x)).max(initial=0))
+        yield iteration, max(violation, gap / max(unit, abs(value)), tilt**2) / tol
+        if inner.decrement == np.inf:
+            return
         if not keep_multipliers or violation > previous / 4:
             rho *= GROWTH
         shifts, previous = (lam, nu) if keep_multipliers else shifts, violation
@@ -108,7 +113,7 @@ def dual_subgradient(problem: StandardForm, tol: float = 1e-5, step_size: float 
         if solved.status not in (OPTIMAL, OPTIMAL_INACCURATE) or solved.value is None:
             return
         x, best = problem.space.point(solved.values), max(best, solved.value)
-        step = max(step * (1.1 if solved.value >= last - 1e-9 * abs(last) else 0.5), 1e-3 * step_size / k)
+        step = max(step * (1.2 if solved.value >= last - 1e-9 * abs(last) else 0.5), 1e-3 * step_size / k)
         weight = weight * (1 - min(1, 4 / k)) + step
         average = average + step / weight * (x - average)
 
@@ -130,5 +135,5 @@ def dual_subgradient(problem: StandardForm, tol: float = 1e-5, step_size: float 
         yield iteration, min(errors) / tol
         y, last = y + step * np.concatenate([g.value(x), h.value(x)]), solved.value
         y[:m] = np.maximum(y[:m], 0)
-        if not abs(y).max(initial=0) < 1e15:
+        if not abs(y).max(initial=0) < 1e12:
             return

@@ -18,6 +18,7 @@ from dcp.methods.trace import Iteration
 FEASIBILITY = 1e-9  # of Ax = b, relative to the size of its terms
 REGULARISATION = 1e-14
 INNER_LIMIT = 300
+FARTHEST = 1e20  # an inner loop that gets this far has no minimum to find
 
 
 class Point(NamedTuple):
@@ -77,6 +78,8 @@ def minimise(
         remaining = point.decrement**2 / 2
         if remaining <= tol or (previous <= remaining <= 1e6 * tol):  # near the end, only round-off stops the fall
             break
+        if abs(point.x).max(initial=0) > FARTHEST:
+            return point._replace(decrement=np.inf), count
         previous = remaining
     return point, count
 

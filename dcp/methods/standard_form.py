@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -21,13 +22,15 @@ from dcp.expressions.linear import Concatenate
 from dcp.expressions.objectives import Maximize
 from dcp.expressions.traits import NO_COMPLEX
 from dcp.methods.functions import Function, Smooth, Space
+from dcp.methods.steps import OutOfTime
 
 
 class StandardForm:
     """`method` is named in the errors that say why a model is outside its class."""
 
-    def __init__(self, model: Model, method: str, with_attributes: bool = True) -> None:
+    def __init__(self, model: Model, method: str, deadline: float, with_attributes: bool = True) -> None:
         self.model, self.method, self.variables = model, method, model.variables()
+        self._deadline = deadline
         self._require_real_and_continuous()
         self.space = Space(self.variables)
         self.sense = -1.0 if isinstance(model.objective, Maximize) else 1.0
@@ -92,6 +95,8 @@ class StandardForm:
         return all(np.linalg.eigvalsh(M + M.mT).min() > 0 for M in matrices)
 
     def _value(self, x: Array) -> float:
+        if perf_counter() > self._deadline:
+            raise OutOfTime
         value = self.cost.value(x).item() if np.isfinite(x).all() and self.is_inside(x) else np.inf
         return value if np.isfinite(value) else np.inf
 

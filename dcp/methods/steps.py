@@ -11,5 +11,9 @@ from dcp.methods.trace import Iteration
 Steps = Iterator[tuple[Iteration, float]]
 
 
+class OutOfTime(Exception):
+    """The time limit passed, perhaps deep in an inner loop."""
+
+
 class NoStart(Exception):
     """The method found no point from which it can begin."""
