@@ -15,9 +15,9 @@ from atoms_support import AFFINE, ARGUMENTS, ELEMENTWISE, MATRIX, REDUCTIONS, sa
 
 import dcp
 
-# Left out: cone forms that are not exact, the powers whose domains differ on purpose, and two calls that CVXPY
-# solves to another value than it evaluates.
-DIFFERENT = ("power(P, 1.0003)", "power(X, 6)", "power(n, 3)", "sum_largest(x, 9)", "upper_tri(G)")
+# Left out: cone forms that are not exact, the powers whose domains differ on purpose, two calls that CVXPY solves
+# to another value than it evaluates, and the mean of one entry, which it lets go negative.
+DIFFERENT = ("power(P, 1.0003)", "power(X, 6)", "power(n, 3)", "sum_largest(x, 9)", "upper_tri(G)", "geo_mean(s)")
 STRONGER = ("conj", "vdot", "scalar_product", "power(3, X)")  # dcp knows that these are monotone
 POOL = [case for case in AFFINE + ELEMENTWISE + REDUCTIONS + MATRIX if not case.error and case.call not in DIFFERENT]
 
@@ -147,6 +147,11 @@ def _facts(model):
     return np.array([(e.is_convex(), e.is_concave()) for e in model.expressions])
 
 
+def _all_limits(problem):
+    """The constraints, and the domain of the objective."""
+    return problem.constraints + problem.objective.expr.domain
+
+
 def _compare_solves(ours, theirs):
     try:
         theirs.problem.solve(solver="CLARABEL", tol_gap_abs=1e-9, tol_gap_rel=1e-9, tol_feas=1e-9)
@@ -155,6 +160,9 @@ def _compare_solves(ours, theirs):
     ours.problem.solve()
     if theirs.problem.status.endswith(("inaccurate", "limit")) or np.isnan(theirs.problem.value):
         return "no oracle"
+    if (ours.problem.status, theirs.problem.status) == ("infeasible", "unbounded"):  # a ray alone proves neither
+        assert cvxpy.Problem(cvxpy.Minimize(0), _all_limits(theirs.problem)).solve(solver="CLARABEL") == np.inf
+        return "infeasible"
     assert ours.problem.status == theirs.problem.status, f"status {ours.problem.status}, not {theirs.problem.status}"
     if ours.problem.status == "optimal":
         np.testing.assert_allclose(ours.problem.value, theirs.problem.value, 1e-5, 1e-5, err_msg="value")

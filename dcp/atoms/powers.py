@@ -220,7 +220,9 @@ class DataPower(Elementwise):
 def power(x: Any, p: Any, max_denom: int = 1024, approx: bool = True) -> Expression:
     """xᵖ, with the exponent kept exact. Unless p is 0, 1 or even and positive, the domain is x ≥ 0.
 
-    It is convex for p < 0 and p > 1, and concave for 0 < p < 1. If x is positive data, p may hold variables.
+    It is convex and decreasing for p < 0, concave and increasing for 0 < p < 1, and convex and increasing for p > 1
+    (monotone by sign if p is even). An odd power of an x known to be nonpositive is concave. If x is positive data,
+    p may hold variables.
     """
     base = as_expression(x)
     if not isinstance(p, int | float):

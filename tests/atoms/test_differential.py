@@ -1,0 +1,10 @@
+import pytest
+
+pytest.importorskip("cvxpy")
+
+from differential_support import compare
+
+
+def test_random_models_agree_with_cvxpy():
+    outcomes = [compare(seed) for seed in range(30)]
+    assert outcomes.count("optimal") >= 20
