@@ -11,6 +11,8 @@ import scipy.linalg
 import scipy.sparse
 import scipy.special
 
+import dcp
+
 # letter: (kind, shape)
 ARGUMENTS = {
     **dict.fromkeys("xy", ("any", (4,))),
@@ -67,6 +69,13 @@ def attributes(kind, is_complex=False):
         return {"hermitian" if is_complex else "symmetric": True}
     named = {"positive": "pos", "small": "pos", "negative": "nonpos", "boolean": "boolean"}
     return {named[kind]: True} if kind in named else {"complex": is_complex}
+
+
+def optimum(objective, *constraints, **options):
+    problem = dcp.Problem(objective, constraints)
+    problem.solve(**options)
+    assert problem.status == "optimal"
+    return problem.value
 
 
 def _entropy(X, Y):
@@ -131,7 +140,8 @@ AFFINE = _like_numpy(
     *("multiply(A, X)", "multiply(w, X)", "matmul(A, x)", "matmul(T, Q)", "outer(x, v)", "vdot(x, w)", "vdot(A, X)"),
     *("kron(A, X)", "kron(X, A)", "kron(K, G)", "convolve(v, x)", "conj(X)", "real(X)", "imag(X)"),
     *("einsum('ij,kj->ik', A, X)", "einsum('ii', G)", "einsum('ij,ij->i', K, X)", "einsum('...j,j,i', T, w, v)"),
-    *("einsum('bij,bjk->kib', B, A.reshape(2, 3, 2))", "einsum('iji->j', T[:, :, :2])", "einsum('ij,ij->ij', X[:1], A)"),
+    "einsum('bij,bjk->kib', B, A.reshape(2, 3, 2))",
+    *("einsum('iji->j', T[:, :, :2])", "einsum('ij,ij->ij', X[:1], A)"),
 ) + _cases(
     ("bmat([[G, X.T], [X, A[:, :3]]])", "np.block([[G, X.T], [X, A[:, :3]]])"),
     ("vec(X, order='F')", "X.ravel('F')"),

@@ -15,9 +15,12 @@ from atoms_support import AFFINE, ARGUMENTS, ELEMENTWISE, MATRIX, REDUCTIONS, sa
 
 import dcp
 
-# Left out: cone forms that are not exact, the powers whose domains differ on purpose, two calls that CVXPY solves
-# to another value than it evaluates, and the mean of one entry, which it lets go negative.
-DIFFERENT = ("power(P, 1.0003)", "power(X, 6)", "power(n, 3)", "sum_largest(x, 9)", "upper_tri(G)", "geo_mean(s)")
+# Left out, with the cone forms that are not exact.
+DIFFERENT = {
+    *("power(P, 1.0003)", "power(X, 6)", "power(n, 3)"),  # on purpose
+    *("sum_largest(x, 9)", "upper_tri(G)"),  # CVXPY solves these to another value than it evaluates
+    *("geo_mean(s)", f"power(P, {4 / 3})"),  # CVXPY lets the argument leave the domain
+}
 STRONGER = ("conj", "vdot", "scalar_product", "power(3, X)")  # dcp knows that these are monotone
 POOL = [case for case in AFFINE + ELEMENTWISE + REDUCTIONS + MATRIX if not case.error and case.call not in DIFFERENT]
 

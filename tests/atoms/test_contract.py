@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from atoms_support import ARGUMENTS, CASES, LOGIC, QUASICONVEX, sample
+from atoms_support import ARGUMENTS, CASES, LOGIC, QUASICONVEX, optimum, sample
 from numpy.testing import assert_allclose
 
 import dcp
@@ -50,13 +50,6 @@ def atoms_in(expr):
 
 def pinned(variables, values):
     return [variables[letter] == value for letter, value in values.items()]
-
-
-def solved(objective, constraints, **options):
-    problem = dcp.Problem(objective, constraints)
-    problem.solve(**options)
-    assert problem.status == "optimal"
-    return problem.value
 
 
 def every(condition=lambda case: True):
@@ -160,16 +153,16 @@ def check_graph(case, rng, is_complex):
     fixed, close = pinned(variables, values), {"rtol": 2e-6, "atol": 2e-6 + case.error}
     if expr.is_affine():
         t = dcp.Variable(expr.shape, complex=expr.is_complex())
-        solved(dcp.Minimize(0), [t == expr, *fixed])
+        optimum(dcp.Minimize(0), t == expr, *fixed)
         assert_allclose(t.value, want, **close)
         return
     t, sense = dcp.Variable(expr.shape), 1 if expr.is_convex() else -1
-    solved(dcp.Minimize(sense * dcp.vdot(weights, t)), [sense * expr <= sense * t, *fixed])
+    optimum(dcp.Minimize(sense * dcp.vdot(weights, t)), sense * expr <= sense * t, *fixed)
     assert_allclose(t.value, want, **close)
     # Squares take another route in the objective.
     weights /= weights.sum()
     assert_allclose(
-        sense * solved(dcp.Minimize(sense * dcp.vdot(weights, expr)), fixed), np.vdot(weights, want), **close
+        sense * optimum(dcp.Minimize(sense * dcp.vdot(weights, expr)), *fixed), np.vdot(weights, want), **close
     )
 
 
@@ -190,7 +183,9 @@ def test_logic_leaves_no_choice(case):
     for last in (0.0, 1.0):
         values = {k: (table | {"c": np.full(4, last)})[k] for k in variables}
         for sense in (dcp.Minimize, dcp.Maximize):
-            assert solved(sense(dcp.sum(expr)), pinned(variables, values)) == pytest.approx(case.expected(values).sum())
+            assert optimum(sense(dcp.sum(expr)), *pinned(variables, values)) == pytest.approx(
+                case.expected(values).sum()
+            )
 
 
 def positive_form(case):
@@ -217,7 +212,7 @@ def test_log_log_form(case, rng):
         assert not expr.is_log_log_convex() or (middle <= chord * (1 + 1e-9)).all()
         assert not expr.is_log_log_concave() or (middle >= chord * (1 - 1e-9)).all()
     sense = dcp.Minimize if expr.is_log_log_convex() else dcp.Maximize
-    best = solved(sense(dcp.geo_mean(expr)), pinned(variables, a), gp=True)
+    best = optimum(sense(dcp.geo_mean(expr)), *pinned(variables, a), gp=True)
     assert best == pytest.approx(np.exp(np.log(case.expected(a)).mean()), rel=1e-6)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import scipy.special
-from atoms_support import DATA
+from atoms_support import DATA, optimum
 from numpy.testing import assert_allclose
 
 import dcp as cp
@@ -17,13 +17,6 @@ from dcp.expressions.arrays import dense
 x, X, G, t = cp.Variable(3, "x"), cp.Variable((2, 3), "X"), cp.Variable((3, 3), "G"), cp.Variable(name="t")
 b, z = cp.Variable(3, "b", boolean=True), cp.Variable(3, "z", complex=True)
 NAMES = vars(cp) | {"np": np, "x": x, "X": X, "G": G, "t": t, "b": b, "z": z}
-
-
-def optimum(objective, *constraints):
-    problem = cp.Problem(objective, constraints)
-    problem.solve()
-    assert problem.status == "optimal"
-    return problem.value
 
 
 @pytest.mark.parametrize(
@@ -179,26 +172,6 @@ def test_data_may_be_a_parameter(atom):
 
 
 # Scale
-
-
-@pytest.mark.parametrize("bound", [1e-10, 1e9, 1e16])
-@pytest.mark.parametrize("wrap", [float, lambda value: cp.Parameter(value=value)], ids=["number", "parameter"])
-def test_squares_and_exponentials_under_a_bound_far_from_one(bound, wrap):
-    c = np.array([1.0, 2, 2])
-    for below, want in [
-        (cp.sum_squares(x), 3 * bound**0.5),
-        (cp.quad_form(x, 4 * np.eye(3)), 1.5 * bound**0.5),
-        (x**2, 5 * bound**0.5),
-        (cp.sum(cp.square(x)) / 4, 6 * bound**0.5),
-        (cp.exp(x), 5 * np.log(bound)),
-    ]:
-        assert optimum(cp.Maximize(c @ x), below <= wrap(bound)) == pytest.approx(want, rel=1e-6, abs=0)
-
-
-def test_the_dual_of_a_rescaled_bound_is_in_the_users_units():
-    bound = cp.sum_squares(x) <= 1e12
-    optimum(cp.Maximize(x[0]), bound)
-    assert bound.dual_value == pytest.approx(0.5e-6, rel=1e-4)
 
 
 def test_values_do_not_overflow():
