@@ -15,6 +15,7 @@ from dcp.solvers.branching.separator import Separator
 from dcp.solvers.simplex import Outcome, Side
 
 TABLEAU_ROWS = 100
+TABLEAU_ENTRIES = 100_000
 MOST_PARALLEL = 0.9
 
 
@@ -60,9 +61,11 @@ def _separate(relaxation: LinearRelaxation, implications: Implications, own_rows
     partner, links = implications.tightest(point[0])
     separator = Separator(model.rows, point, integer.astype(np.int32), partner, links, 2 * own_rows + TABLEAU_ROWS)
     promise = fraction * (1 - fraction) / lp.weights
+    entries_left = TABLEAU_ENTRIES
     for j in np.argsort(-promise, kind="stable")[:TABLEAU_ROWS]:
-        if fraction[j] > 0.01:
+        if fraction[j] > 0.01 and entries_left > 0:
             variables, entries = lp.tableau.row_of(j)
+            entries_left -= len(entries)
             separator.from_tableau(np.append(variables, np.int32(j)), np.append(entries, 1.0))
     separator.from_paths(own_rows)
     found = separator.export()

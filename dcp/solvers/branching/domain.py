@@ -165,7 +165,7 @@ class Domain:
 
     def propagate_row(self, i: cython.int) -> cython.bint:
         self.measure(i)
-        tolerance = 1e-13 * self.size + 1e-6 * min(self.smallest, 1.0)
+        tolerance = 1e-13 * self.size + 1e-7 * min(self.smallest, 1.0)
         above, below = self.row_upper[i] - self.least, self.most - self.row_lower[i]
         if (above < -tolerance and not self.endless_below) or (below < -tolerance and not self.endless_above):
             return False
@@ -190,7 +190,7 @@ class Domain:
                 continue
             bound = slack / entry + (0.0 if endless else near)
             if self.integer[j]:
-                bound = floor(bound + tolerance / entry + 1e-9)
+                bound = floor(bound + tolerance / entry)
                 worthwhile: cython.bint = bound < far
             else:
                 gain = self.least_gain * (far - near if near > -INFINITY else fabs(far))

@@ -11,7 +11,7 @@ import numpy as np
 from dcp.solvers import simplex
 from dcp.solvers import solution as statuses
 from dcp.solvers.branching.incumbent import FixedProgram, Incumbent, is_linear
-from dcp.solvers.branching.linear import search_linear
+from dcp.solvers.branching.linear import LinearSearch
 from dcp.solvers.branching.model import Model
 from dcp.solvers.branching.presolve import Infeasible, propagated, with_whole_rows_rounded
 from dcp.solvers.branching.progress import Progress
@@ -49,7 +49,7 @@ def _search(program: ConeProgram, settings: Settings, progress: Progress) -> Sol
     if (model.lower == np.inf).any() or (model.upper == -np.inf).any() or (model.row_upper == -np.inf).any():
         bound, is_finished = math.inf, True
     elif is_linear(program):
-        bound, is_finished = search_linear(model, incumbent, progress, settings)
+        bound, is_finished = LinearSearch(incumbent, progress, settings).run(model)
     else:
         bound, is_finished = _search_conic(program, model, incumbent, progress, settings)
     bound = min(bound, incumbent.objective)
@@ -111,7 +111,9 @@ def _settle_unbounded(program: ConeProgram, settings: Settings, progress: Progre
         )
     ray = _relaxed(program, settings, progress).ray
     if ray is None:
-        return Solution(status=statuses.UNBOUNDED_INACCURATE, objective=-math.inf, message="no ray was found")
+        limit = progress.limit_reached()
+        status = statuses.USER_LIMIT if limit else statuses.SOLVER_ERROR
+        return Solution(status=status, message=limit or "the relaxation seemed unbounded, but it has no ray")
     solution = Solution(status=statuses.UNBOUNDED, objective=-math.inf, bound=-math.inf, x=found.x, s=found.s, ray=ray)
     # A polyhedron with rational data has a ray of whole numbers (Meyer); a curved cone need not.
     if not program.cones.is_linear and not _has_whole_ray(program, ray, settings):

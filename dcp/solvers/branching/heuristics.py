@@ -15,16 +15,15 @@ from dcp.solvers.simplex import Outcome
 Rule = Callable[[Workspace, Array, Array], Array]
 
 
-def round_unlocked(workspace: Workspace, columns: Array, values: Array) -> bool:
+def round_unlocked(workspace: Workspace, columns: Array, values: Array) -> None:
     """Round each column the way that breaks no row, if each has such a way."""
     down, up = workspace.model.locks.take(columns, 1) == 0
     if not (down | up).all():
-        return False
+        return
     x = workspace.relaxation.x.copy()
     x[columns] = np.where(down & (~up | (workspace.model.cost[columns] > 0)), np.floor(values), np.ceil(values))
     if workspace.model.cost @ x + workspace.model.offset < workspace.cutoff:
         workspace.offer(x)
-    return True
 
 
 def dive(workspace: Workspace, rule: Rule, effort: float) -> None:

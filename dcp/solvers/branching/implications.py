@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from dcp.solvers.branching.model import Model
+from dcp.solvers.branching.presolve import Found
 from dcp.solvers.csc import Array
 
 MOST_CUTS = 500
@@ -19,7 +20,7 @@ class Implications:
     A link is 2·target for ≥ and 2·target + 1 for ≤. The literal 2j + v says that x[j] = v.
     """
 
-    def __init__(self, model: Model, found: tuple[Array, Array, Array]) -> None:
+    def __init__(self, model: Model, found: Found) -> None:
         implied, links, starts = found
         self._n = n = len(model.cost)
         literals = np.repeat(np.arange(2 * n, dtype=np.int32), np.diff(starts))

@@ -10,7 +10,7 @@ import numpy as np
 
 from dcp.solvers import simplex
 from dcp.solvers import solution as statuses
-from dcp.solvers.branching.model import without_rounding
+from dcp.solvers.branching.model import TOLERANCE, without_rounding
 from dcp.solvers.csc import Array, Csc
 from dcp.solvers.interior import InteriorPoint
 from dcp.solvers.program import ConeProgram
@@ -31,6 +31,8 @@ class FixedProgram:
         free, cones = ~program.integer, program.cones
         self._whole, continuous = program.A[:, program.integer], program.A[:, free]
         self._whole_sizes = abs(self._whole)
+        row_sizes = self._whole_sizes @ np.ones(self._whole.shape[1])
+        self._allowed = TOLERANCE * np.where(row_sizes > 0, np.minimum(row_sizes, 10.0), 1.0)
         self._live = abs(continuous) @ np.ones(free.sum()) > 0
         self._live[cones.zero + cones.nonneg :] = True
         zero, nonneg = int(self._live[: cones.zero].sum()), int(self._live[cones.zero :].sum())
@@ -49,7 +51,7 @@ class FixedProgram:
         x[program.integer] = values
         sizes = self._whole_sizes @ np.abs(values)
         slack = without_rounding(program.b - self._whole @ values, sizes)
-        if not self._holds(slack, sizes):
+        if not self._holds(slack):
             return Solution(status=statuses.INFEASIBLE, objective=math.inf)
         rest = self._rest._replace(q=self._gradient(x)[free], r=self._objective(x), b=slack[self._live])
         if free.any() or self._live.any():
@@ -71,11 +73,10 @@ class FixedProgram:
             status=solution.status, objective=objective, x=x, s=slack, z=z, z_lower=z_lower, z_upper=z_upper
         )
 
-    def _holds(self, slack: Array, sizes: Array) -> bool:
+    def _holds(self, slack: Array) -> bool:
         """Whether the rows of integers alone hold. Large entries do not excuse a whole unit."""
-        allowed = 10 * self._settings.tol_feas * np.minimum(sizes, 10.0)
-        broken = slack < -allowed
-        broken[: self.program.cones.zero] |= (slack > allowed)[: self.program.cones.zero]
+        broken = slack < -self._allowed
+        broken[: self.program.cones.zero] |= (slack > self._allowed)[: self.program.cones.zero]
         return not (broken & ~self._live).any()
 
     def _gradient(self, x: Array) -> Array:
@@ -123,13 +124,16 @@ class Incumbent:
 
     def _noise_at(self, x: Array) -> float:
         """The error to expect in a relaxation's objective, from the size of its terms."""
-        q = np.abs(self._program.q)
-        terms, smallest = q @ np.abs(x), q.min(where=q > 0, initial=1.0)
+        program, q = self._program, np.abs(self._program.q)
         if self._fixed.is_linear:
-            return float(1e-10 * terms + 1e-9 * smallest + 1e-15 * abs(self._program.r))
-        settings, curvature = self._settings, np.abs(self._program.P.data)
-        smallest = min(q.max(initial=0.0) + curvature.max(initial=0.0), 1.0)
-        return float(10 * settings.tol_gap_rel * terms + 10 * settings.tol_gap_abs * smallest)
+            return float(1e-10 * q @ np.abs(x) + 1e-9 * q.min(where=q > 0, initial=1.0) + 1e-15 * abs(program.r))
+        gap = self._settings.tol_gap_rel * abs(self.objective) + self._settings.tol_gap_abs * objective_unit(program)
+        return float(10 * gap + 1e-13 * q @ np.abs(x))
+
+
+def objective_unit(program: ConeProgram) -> float:
+    """What an absolute tolerance on the objective is multiplied by: 1, or less if all its entries are."""
+    return float(min(np.abs(program.q).max(initial=0.0) + np.abs(program._P.data).max(initial=0.0), 1.0))
 
 
 def is_linear(program: ConeProgram) -> bool:

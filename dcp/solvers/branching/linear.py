@@ -5,55 +5,76 @@ from __future__ import annotations
 import math
 from time import perf_counter
 
-from dcp.solvers.branching import cuts
+from dcp.solvers.branching.cuts import strengthened
 from dcp.solvers.branching.implications import Implications
 from dcp.solvers.branching.incumbent import Incumbent
 from dcp.solvers.branching.model import Model
-from dcp.solvers.branching.presolve import Infeasible, presolve, probed
+from dcp.solvers.branching.presolve import Found, Infeasible, presolve, probed
 from dcp.solvers.branching.progress import Progress
 from dcp.solvers.branching.relaxation import LinearRelaxation
-from dcp.solvers.branching.search import Search
+from dcp.solvers.branching.search import Search, Unbounded
 from dcp.solvers.branching.workspace import Workspace
 from dcp.solvers.settings import Settings
 from dcp.solvers.simplex import Outcome
 
+SMALL = 1000  # nonzeros: a few dozen nodes of such a model take less time than a round of cuts
 
-def search_linear(model: Model, incumbent: Incumbent, progress: Progress, settings: Settings) -> tuple[float, bool]:
-    """Returns a bound on the points that were not found, and whether the search came to its end."""
 
-    def explore(smaller: Model, most_effort: float) -> float:
-        quiet = Progress(Settings(time_limit=max(progress.deadline - perf_counter(), 0.0)))
+class LinearSearch:
+    def __init__(self, incumbent: Incumbent, progress: Progress, settings: Settings) -> None:
+        self._incumbent, self._progress, self._presolves = incumbent, progress, settings.presolve
+
+    def run(self, model: Model) -> tuple[float, bool]:
+        """Returns a bound on the points that were not found, and whether the search came to its end."""
         try:
-            search = Search(_prepare(presolve(smaller), incumbent, quiet, 5), quiet)
-        except Infeasible:
-            return 200
-        search.run(most_effort, False)
-        progress.iterations += quiet.iterations
-        return 500 + search.workspace.relaxation.effort
-
-    proved, rounds = -math.inf, 50
-    while True:
-        try:
-            workspace = _prepare(presolve(model) if settings.presolve else model, incumbent, progress, rounds)
+            return self._run(model)
         except Infeasible:
             return math.inf, True
-        search = Search(workspace, progress, explore)
-        if not search.run(math.inf, settings.presolve):
-            return max(proved, search.bound), search.is_finished
-        assert isinstance(workspace.relaxation, LinearRelaxation)
-        proved, model, rounds = max(proved, search.bound), workspace.relaxation.model.within(*workspace.base), 15
-        progress.note("restarting, with the variables that reduced costs have fixed taken out")
 
+    def _run(self, model: Model) -> tuple[float, bool]:
+        progress, proved, rounds = self._progress, -math.inf, 50
+        model, implications = self._reduced(model)
+        if model.rows.nnz < SMALL:
+            search = Search(self._workspace(model, LinearRelaxation(model, progress.deadline)), progress)
+            search.run(most_effort=800, may_restart=False)
+            if search.is_finished or progress.limit_reached():
+                return search.bound, search.is_finished
+            proved = search.bound
+        while True:
+            progress.note(
+                f"root: {len(model.cost)} variables ({model.integer.sum()} integer), {len(model.row_lower)} rows"
+            )
+            relaxation = self._with_cuts(model, implications, rounds)
+            progress.note(f"root: {len(relaxation.model.row_lower) - len(model.row_lower)} cuts")
+            search = Search(self._workspace(model, relaxation), progress, proved, self._explore)
+            if not search.run(math.inf, may_restart=self._presolves):
+                return search.bound, search.is_finished
+            progress.note("restarting without the variables that reduced costs have fixed")
+            proved, rounds = search.bound, 15
+            model, implications = self._reduced(relaxation.model.within(*search.workspace.base))
 
-def _prepare(model: Model, incumbent: Incumbent, progress: Progress, rounds: int) -> Workspace:
-    model, implications = probed(model)
-    progress.note(f"root: {len(model.cost)} variables ({model.integer.sum()} integer), {len(model.row_lower)} rows")
-    relaxation = LinearRelaxation(model, progress.deadline)
-    if progress.limit_reached() is None and relaxation.solve() is Outcome.OPTIMAL:
-        # Cuts may take a third of the time that is left.
-        before, deadline = relaxation.bound, perf_counter() + (progress.deadline - perf_counter()) / 3
-        known = Implications(model, implications)
-        relaxation = cuts.strengthened(relaxation, known, rounds, incumbent.good_enough, deadline)
-        count = len(relaxation.model.row_lower) - len(model.row_lower)
-        progress.note(f"root: the relaxation's optimum is {before:.8g}; {count} cuts are kept")
-    return Workspace(model, relaxation, incumbent, model.objective_step)
+    def _explore(self, model: Model, most_effort: float) -> float:
+        """Look for points in a smaller model. Returns the effort that took."""
+        quiet = Progress(Settings(time_limit=max(self._progress.deadline - perf_counter(), 0.0)))
+        try:
+            model, implications = self._reduced(model)
+            relaxation = self._with_cuts(model, implications, 5)
+            Search(self._workspace(model, relaxation), quiet).run(most_effort, may_restart=False)
+        except (Infeasible, Unbounded):
+            return 200
+        self._progress.iterations += quiet.iterations
+        return 500 + relaxation.effort
+
+    def _reduced(self, model: Model) -> tuple[Model, Found]:
+        return probed(presolve(model) if self._presolves else model)
+
+    def _with_cuts(self, model: Model, found: Found, rounds: int) -> LinearRelaxation:
+        """Cuts may take a third of the time that is left."""
+        relaxation = LinearRelaxation(model, self._progress.deadline)
+        if self._progress.limit_reached() or relaxation.solve() is not Outcome.OPTIMAL:
+            return relaxation
+        deadline = perf_counter() + (self._progress.deadline - perf_counter()) / 3
+        return strengthened(relaxation, Implications(model, found), rounds, self._incumbent.good_enough, deadline)
+
+    def _workspace(self, model: Model, relaxation: LinearRelaxation) -> Workspace:
+        return Workspace(model, relaxation, self._incumbent, model.objective_step)

@@ -13,6 +13,8 @@ from dcp.solvers.csc import Array, Csc
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.simplex.warm import all_bounds
 
+TOLERANCE = 1e-7  # by which a bound or a row of integers may be broken; less for a row of small entries
+
 
 @dataclass(frozen=True)
 class Model:
@@ -42,8 +44,8 @@ class Model:
 
     def within(self, lower: Array, upper: Array) -> Model:
         """With other bounds, those of the integers rounded inwards."""
-        lower = np.where(self.integer, np.ceil(lower - 1e-6) + 0.0, lower)
-        return replace(self, lower=lower, upper=np.where(self.integer, np.floor(upper + 1e-6), upper))
+        lower = np.where(self.integer, np.ceil(lower - TOLERANCE) + 0.0, lower)
+        return replace(self, lower=lower, upper=np.where(self.integer, np.floor(upper + TOLERANCE), upper))
 
     def keeping_rows(self, kept: Array) -> Model:
         if kept.all():

@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from dcp.solvers.branching.model import Model
+from dcp.solvers.branching.model import TOLERANCE, Model
 from dcp.solvers.csc import Array
 
 ROUNDS = 30
 PROBES = 3
+
+Found = tuple[Array, Array, Array]  # the implications of `Domain.probe`
 
 
 class Infeasible(Exception):
@@ -43,8 +45,8 @@ def propagated(model: Model) -> Model:
     return replace(model, lower=lower, upper=upper)
 
 
-def probed(model: Model) -> tuple[Model, tuple[Array, Array, Array]]:
-    """The model as probing tightens it, and the implications of `Domain.probe`."""
+def probed(model: Model) -> tuple[Model, Found]:
+    """The model as probing tightens it, and what it found."""
     lower, upper = bounds = np.array([model.lower, model.upper])
     model = replace(model, row_lower=model.row_lower.copy(), row_upper=model.row_upper.copy())
     domain = model.domain(lower, upper, bounds.copy())
@@ -55,7 +57,8 @@ def probed(model: Model) -> tuple[Model, tuple[Array, Array, Array]]:
 
 
 def _fold_singletons(model: Model) -> Model:
-    single = np.diff(model.rows.indptr) == 1
+    """Rows of one continuous variable become bounds. Propagation does that for an integer."""
+    single = (np.diff(model.rows.indptr) == 1) & (model.row_sums(model.integer[model.rows.indices]) == 0)
     if not single.any():
         return model
     first = model.rows.indptr[:-1][single]
@@ -64,7 +67,7 @@ def _fold_singletons(model: Model) -> Model:
     lower, upper = model.lower.copy(), model.upper.copy()
     np.maximum.at(lower, columns, ends.min(axis=0))
     np.minimum.at(upper, columns, ends.max(axis=0))
-    touching = ~model.integer & (upper < lower) & np.isclose(lower, upper, rtol=1e-8, atol=1e-9)
+    touching = (upper < lower) & ~model.integer & np.isclose(lower, upper, rtol=1e-8, atol=1e-9)
     return model.keeping_rows(~single).within(np.where(touching, upper, lower), upper)
 
 
@@ -77,8 +80,8 @@ def with_whole_rows_rounded(model: Model) -> Model:
     factors = np.zeros(len(whole), np.int64)
     np.gcd.at(factors, model.entry_rows, np.where(whole[model.entry_rows], rows.data, 1).astype(np.int64))
     factors = np.maximum(factors, 1)
-    row_lower = np.where(whole, np.ceil(np.ceil(model.row_lower - 1e-6) / factors) + 0.0, model.row_lower)
-    row_upper = np.where(whole, np.floor(np.floor(model.row_upper + 1e-6) / factors), model.row_upper)
+    row_lower = np.where(whole, np.ceil(np.ceil(model.row_lower - TOLERANCE) / factors) + 0.0, model.row_lower)
+    row_upper = np.where(whole, np.floor(np.floor(model.row_upper + TOLERANCE) / factors), model.row_upper)
     if (row_lower > row_upper).any():
         raise Infeasible
     rows = csr_array((rows.data / factors[model.entry_rows], rows.indices, rows.indptr), shape=rows.shape)

@@ -10,12 +10,14 @@ from time import perf_counter
 import numpy as np
 
 from dcp.solvers import solution as statuses
+from dcp.solvers.branching.incumbent import objective_unit
 from dcp.solvers.branching.model import Model
 from dcp.solvers.csc import Array
 from dcp.solvers.interior import InteriorPoint
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.settings import Settings
-from dcp.solvers.simplex import Outcome, WarmLP
+from dcp.solvers.simplex import Outcome, Side, WarmLP
+from dcp.solvers.solution import Solution
 
 
 class Relaxation(ABC):
@@ -24,7 +26,7 @@ class Relaxation(ABC):
     lower: Array
     upper: Array
     x: Array
-    reduced_costs: Array | None = None  # where they are exact enough to fix variables by
+    reduced_costs: Array
     bound = -math.inf  # what the last solve proved, even if it stopped early
     iterations = 0
     effort = 0  # a measure of time that is the same in every run
@@ -58,16 +60,23 @@ class LinearRelaxation(Relaxation):
         lp.deadline = deadline
         # A loose primal tolerance only weakens a bound, but a loose dual one can make it wrong.
         costs = np.abs(lp.cost * lp.scale) / lp.cost_unit
-        lp.tableau.dual_tolerance = min(max(1e-4 * costs.min(where=costs > 0, initial=1.0), 1e-12), 1e-8)
+        lp.tableau.dual_tolerance = min(max(1e-4 * costs.min(where=costs > 0, initial=1.0), 1e-11), 1e-8)
         self.lower, self.upper = lp.lower[: lp.n], lp.upper[: lp.n]
         self.x, self.reduced_costs = lp.values[: lp.n], lp.reduced_costs[: lp.n]
 
     def solve(self, cutoff: float = math.inf, max_iters: int | None = None) -> Outcome:
-        before = self.lp.iterations
-        outcome = self.lp.solve(cutoff - self.model.offset, max_iters)
-        self.bound = self.lp.bound + self.model.offset
-        self.iterations += self.lp.iterations - before
-        self.effort += self.lp.iterations - before + 5
+        lp, offset = self.lp, self.model.offset
+        if perf_counter() >= lp.deadline:
+            self.bound = -math.inf
+            return Outcome.STOPPED
+        before = lp.iterations
+        outcome = lp.solve(cutoff - offset, max_iters)
+        if outcome is Outcome.FAILED and max_iters is None:
+            lp.side[: lp.n], lp.side[lp.n :] = Side.FREE, Side.BASIC
+            outcome = lp.solve(cutoff - offset)
+        self.bound, steps = lp.bound + offset, lp.iterations - before
+        self.iterations += steps
+        self.effort += steps + 5
         return outcome
 
     def basis(self) -> Array:
@@ -90,8 +99,9 @@ class ConicRelaxation(Relaxation):
     trials = 1
 
     def __init__(self, program: ConeProgram, model: Model, settings: Settings, deadline: float) -> None:
-        self.lower, self.upper, self.x = model.lower.copy(), model.upper.copy(), np.zeros(len(model.cost))
-        self._integer, self._deadline = program.integer, deadline
+        self.lower, self.upper = model.lower.copy(), model.upper.copy()
+        self.x, self.reduced_costs = np.zeros((2, len(model.cost)))
+        self._integer, self._deadline, self._unit = program.integer, deadline, objective_unit(program)
         self._program = program._replace(integer=np.zeros_like(program.integer))
         self._settings, self._solver = replace(settings, verbose=False, max_iters=None), InteriorPoint()
 
@@ -102,19 +112,30 @@ class ConicRelaxation(Relaxation):
         settings = self._settings
         if self._deadline < math.inf:
             settings = replace(settings, time_limit=max(self._deadline - perf_counter(), 0.0))
-        solution = self._solver.solve(self._program._replace(lower=lower, upper=upper), settings)
+        program = self._program._replace(lower=lower, upper=upper)
+        solution = self._solver.solve(program, settings)
         self.iterations += solution.iterations
         self.effort += 50
         self.bound = math.inf if solution.status == statuses.INFEASIBLE else -math.inf
         if solution.status.startswith(statuses.OPTIMAL):
-            assert solution.objective is not None
-            doubt = 0.0 if solution.status == statuses.OPTIMAL else 1e-3 * (1 + abs(solution.objective))
-            self.x[:], self.bound = solution.x, solution.objective - doubt
+            self._take(program, solution)
             return Outcome.CUT_OFF if self.bound > cutoff else Outcome.OPTIMAL
         if perf_counter() >= self._deadline:
             return Outcome.STOPPED
         outcomes = {statuses.INFEASIBLE: Outcome.INFEASIBLE, statuses.UNBOUNDED: Outcome.UNBOUNDED}
         return outcomes.get(solution.status, Outcome.FAILED)
+
+    def _take(self, program: ConeProgram, solution: Solution) -> None:
+        """Where large terms cancel, the method's gap can be large beside the objective, and the bound is the dual's."""
+        x, z_lower, z_upper = solution.x, solution.z_lower, solution.z_upper
+        assert x is not None and z_lower is not None and z_upper is not None and solution.objective is not None
+        pairs = (solution.s, solution.z), (x - program.lower, z_lower), (program.upper - x, z_upper)
+        gap = sum(abs(np.where(dual == 0, 0.0, slack) @ dual) for slack, dual in pairs)
+        if self._unit == 0 or gap <= 100 * self._settings.tol_gap_rel * (abs(solution.objective) + self._unit):
+            gap = 0.0
+        is_accurate = solution.status == statuses.OPTIMAL
+        self.x[:], self.reduced_costs[:] = x, (z_lower - z_upper) * is_accurate
+        self.bound = solution.objective - float(gap) - (0.0 if is_accurate else 1e-3 * (1 + abs(solution.objective)))
 
     def basis(self) -> None:
         return None

@@ -12,6 +12,7 @@ import numpy as np
 from dcp.solvers.branching import heuristics
 from dcp.solvers.branching.model import Model
 from dcp.solvers.branching.progress import Progress
+from dcp.solvers.branching.relaxation import LinearRelaxation
 from dcp.solvers.branching.selection import Branch, Selector
 from dcp.solvers.branching.workspace import Workspace
 from dcp.solvers.csc import Array
@@ -38,13 +39,17 @@ class Node(NamedTuple):
 
 class Search:
     def __init__(
-        self, workspace: Workspace, progress: Progress, explore: Callable[[Model, float], float] | None = None
+        self,
+        workspace: Workspace,
+        progress: Progress,
+        proved: float = -math.inf,
+        explore: Callable[[Model, float], float] | None = None,
     ) -> None:
-        """`explore` searches a smaller model with a limited effort, and returns the effort it took."""
+        """`proved` is a bound known already. `explore` searches a smaller model, and returns the effort it took."""
         self.workspace, self._progress, self._explore = workspace, progress, explore
         self._relaxation, self._incumbent = workspace.relaxation, workspace.incumbent
         self._selector = Selector(workspace)
-        self._open = [Node(-math.inf, 0, np.zeros(0), self._relaxation.basis(), -math.inf, None, False)]
+        self._open = [Node(proved, 0, np.zeros(0), self._relaxation.basis(), -math.inf, None, False)]
         self._plunge: list[Node] = []
         self._age = self._failures = self._counted_iterations = self.nodes = 0
         self._root: tuple[float, Array, Array] | None = None  # its optimum, x and reduced costs
@@ -134,7 +139,7 @@ class Search:
             bound, (columns, values) = max(bound, optimum), workspace.fractional()
             if not len(columns):
                 return self._close_leaf(bound)
-            if relaxation.reduced_costs is not None and workspace.cutoff < math.inf:
+            if workspace.cutoff < math.inf:
                 workspace.domain.fix_by_reduced_costs(
                     relaxation.x, relaxation.reduced_costs, workspace.cutoff - optimum
                 )
@@ -186,7 +191,7 @@ class Search:
     def _look_for_points(self) -> Outcome:
         """Run the heuristics whose share of the effort allows it, and come back to the node."""
         workspace, relaxation, best = self.workspace, self._relaxation, self._incumbent.objective
-        if self._root is None and relaxation.reduced_costs is not None:
+        if self._root is None:
             self._root = relaxation.bound, relaxation.x.copy(), relaxation.reduced_costs.copy()
             self._base_cutoff = math.inf
         columns, values = workspace.fractional()
@@ -194,7 +199,7 @@ class Search:
         is_exploring = self._explore is not None and self._exploring_effort + 500 < self._exploring_share()
         if not len(columns) or (self._dive_effort > share and not is_exploring):
             return Outcome.OPTIMAL
-        if relaxation.reduced_costs is not None:
+        if isinstance(relaxation, LinearRelaxation):
             heuristics.round_unlocked(workspace, columns, values)
         bounds, basis, effort = workspace.domain.snapshot(), relaxation.basis(), relaxation.effort
         if self._explore is not None and is_exploring:

@@ -9,7 +9,7 @@ cdef class DualSimplex:
     cdef Tableau lp
     cdef Vector products
     cdef int suspect_count, flip_count, stalls, rejections
-    cdef double cutoff
+    cdef double cutoff, least_merit
     cdef int* suspects
     cdef int* listed
     cdef int* candidates
@@ -22,6 +22,8 @@ cdef class DualSimplex:
     cdef void repair_duals(self, bint values_known) noexcept nogil
     cdef void perturb(self) noexcept nogil
     cdef void suspect(self, Vector changed) noexcept nogil
+    cdef void suspect_all(self) noexcept nogil
+    cdef double merit(self, int position) noexcept nogil
     cdef int choose_row(self) noexcept nogil
     cdef int step(self, int position) except -1 nogil
     cdef int gather(self, double sign, double least_pivot) noexcept nogil

@@ -30,7 +30,7 @@ class DualSimplex:
         arena: Arena = Arena()
         self.arena, self.lp = arena, lp
         self.products = Vector(arena, lp.m)
-        # The positions that may be infeasible.
+        # The positions that may be infeasible, with a merit of at least `least_merit`.
         self.suspects, self.listed, self.suspect_count = arena.ints(lp.m), arena.ints(lp.m), 0
         # The breakpoints of the ratio test: a reduced cost of size `slack` falls at the rate `slope`.
         self.candidates, self.group_ends = arena.ints(lp.total), arena.ints(lp.total + 1)
@@ -111,7 +111,10 @@ class DualSimplex:
                 self.lp.shift_cost(j, wanted - self.lp.d[j])
         if not values_known:
             self.lp.compute_values()
-        self.suspect_count = self.lp.m
+        self.suspect_all()
+
+    def suspect_all(self) -> cython.void:
+        self.suspect_count, self.least_merit = self.lp.m, 0.0
         for i in range(self.lp.m):
             self.suspects[i], self.listed[i] = i, True
 
@@ -127,22 +130,35 @@ class DualSimplex:
                 self.listed[i], self.suspects[self.suspect_count] = True, i
                 self.suspect_count += 1
 
+    def merit(self, position: cython.int) -> cython.double:
+        """The square of the infeasibility for the length of its edge, or −1 if there is none."""
+        j = self.lp.basic[position]
+        excess = max(self.lp.x[j] - self.lp.upper[j], self.lp.lower[j] - self.lp.x[j])
+        return excess * excess / self.lp.weight[j] if excess > self.lp.primal_tolerance else -1.0
+
     def choose_row(self) -> cython.int:
-        """The position with the largest infeasibility for the length of its edge, or −1."""
-        x, lower, upper, weight = self.lp.x, self.lp.lower, self.lp.upper, self.lp.weight
-        best, best_merit, kept = -1, -1.0, 0
+        """The position of greatest merit, or −1. A long list is cut down to its best, until those are used up."""
+        best, best_merit, kept, room = -1, -1.0, 0, self.lp.m
+        if self.suspect_count > 2000:
+            room = 500
+            for k in range(0, self.suspect_count, 200):
+                self.least_merit = max(self.least_merit, self.merit(self.suspects[k]))
         for k in range(self.suspect_count):
             i = self.suspects[k]
-            j = self.lp.basic[i]
-            excess = max(x[j] - upper[j], lower[j] - x[j])
-            if excess > self.lp.primal_tolerance:
+            merit = self.merit(i)
+            if merit >= self.least_merit and (kept < room or merit > best_merit):
                 self.suspects[kept] = i
                 kept += 1
-                if excess * excess > best_merit * weight[j]:
-                    best, best_merit = i, excess * excess / weight[j]
+                if merit > best_merit:
+                    best, best_merit = i, merit
             else:
                 self.listed[i] = False
         self.suspect_count = kept
+        if kept >= room:  # some were left out, so an empty list will not prove feasibility
+            self.least_merit = max(self.least_merit, 1e-300)
+        if best < 0 and self.least_merit > 0:
+            self.suspect_all()
+            return self.choose_row()
         return best
 
     def step(self, position: cython.int) -> cython.int:

@@ -77,6 +77,14 @@ def test_large_entries_do_not_excuse_a_unit():
     assert solve(program).objective == -1
 
 
+@pytest.mark.parametrize(
+    "entry, side, value", [(0.1, 0.3, 3), (1, 3 - 1e-9, 3), (1, 3 - 1e-5, 2), (1e6, 3e6 - 0.01, 2)]
+)
+def test_rounding_error_in_a_row_is_excused_and_no_more(entry, side, value):
+    solution = solve(inequalities(-np.ones(30), entry * np.eye(30), np.full(30, side), integer=True))
+    assert (solution.status, solution.objective, solution.nodes) == ("optimal", -30 * value, 1)
+
+
 def test_the_duals_are_those_with_the_integers_fixed():
     program = fixed_charge_program(1)
     solution = solve(program)

@@ -39,6 +39,14 @@ def test_best_subset_regression(loss, power, big):
     assert problem.status == "optimal" and np.abs(x.value[used.value == 0]).max() < 1e-7
 
 
+def test_terms_that_cancel_do_not_hide_a_better_point():
+    program, optimum = lattice_program(1)
+    shift = np.full(5, 1e4)
+    q, r = program.q - program.P @ shift, shift @ program.P @ shift / 2 - program.q @ shift
+    moved = program._replace(q=q, r=r, lower=shift - 2, upper=shift + 2)
+    assert solve(moved).objective == pytest.approx(optimum, abs=1e-5)
+
+
 def test_a_point_on_the_boundary_of_a_cone():
     x = cp.Variable(2, integer=True)
     assert cp.Problem(cp.Maximize(3 * x[0] + 4.1 * x[1]), [cp.SOC(5, x)]).solve() == pytest.approx(25.4)
@@ -60,6 +68,13 @@ def test_infeasible_and_unbounded():
     assert (problem.solve(), problem.status) == (np.inf, "infeasible")
     problem = cp.Problem(cp.Maximize(x[0]), [cp.norm(x) <= t])
     assert (problem.solve(), problem.status) == (np.inf, "unbounded")
+
+
+@pytest.mark.parametrize("slope", [0, 1])
+def test_an_endless_set_of_optima_ends_the_search(slope):
+    x, t, y = cp.Variable(2, integer=True), cp.Variable(integer=True), cp.Variable(nonneg=True)
+    problem = cp.Problem(cp.Minimize(slope * y), [cp.norm(x - 0.3) <= t + y])
+    assert (problem.solve(max_nodes=200), problem.status) == (pytest.approx(0, abs=1e-7), "optimal")
 
 
 @pytest.mark.parametrize("status", ["solver_error", "infeasible_inaccurate"])
