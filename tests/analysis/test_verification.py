@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+from analysis_support import MODELS, array, built, direction_for, workshop
+
+import dcp as cp
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_solution_passes_and_a_moved_point_or_dual_does_not(name):
+    case, rng = built(name), np.random.default_rng(1)
+    problem = case.problem
+    case.solve()
+    assert problem.verify().ok, problem.verify()
+    for variable in problem.variables():
+        solution = array(variable.value)
+        variable.save_value(solution + 0.02 * direction_for(variable, rng))
+        assert not problem.verify().ok
+        variable.save_value(solution)
+    for constraint in problem.constraints:
+        dual = constraint.dual_value
+        constraint.save_dual_value([part + 0.1 for part in dual] if isinstance(dual, list) else dual + 0.1)
+        assert not problem.verify().ok
+        constraint.save_dual_value(dual)
+    assert problem.verify()
+
+
+def test_each_check_catches_its_own_fault():
+    problem = workshop()
+    problem.solve()
+    (x, _), (wood, _) = problem.variables(), problem.constraints
+
+    def failed():
+        return {row["check"]: row["worst_at"] for row in problem.verify().rows if not row["ok"]}
+
+    x.value = 5.999
+    assert failed().keys() == {"complementary slackness", "gap", "reported value"}
+    x.value = 6.001
+    assert failed()["primal feasibility"] == "labour"
+    x.value = 6
+    wood.save_dual_value(-1.0)
+    assert failed()["dual feasibility"] == "wood" and "stationarity" in failed()
+    assert "NOT verified" in str(problem.verify())
+
+
+def test_a_small_move_from_a_smooth_minimum_shows_in_the_gradient():
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - np.array([1, 2]))))
+    problem.solve()
+    x.value = x.value + 1e-4
+    assert problem.verify().stationarity > 1e-5
+
+
+def test_another_optimal_point_passes():
+    x = cp.Variable(2, nonneg=True)
+    problem = cp.Problem(cp.Maximize(cp.sum(x)), [cp.sum(x) <= 1])
+    problem.solve()
+    x.value = [0.9, 0.1]
+    assert problem.verify().ok
+
+
+def test_a_point_outside_the_domain_fails():
+    x = cp.Variable()
+    problem = cp.Problem(cp.Maximize(cp.log(x) - x), [cp.sqrt(x) >= 0.1])
+    problem.solve()
+    x.value = -1
+    assert problem.verify().primal_feasibility == np.inf
+
+
+def test_large_terms_that_cancel_are_no_fault():
+    rng, x = np.random.default_rng(0), cp.Variable(5)
+    A = 1e6 * rng.normal(size=(9, 5))
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(A @ x - 1e6 * rng.normal(size=9))), [1e6 * A[0] @ x == 0])
+    problem.solve()
+    assert problem.verify().ok, problem.verify()
+
+
+@pytest.mark.parametrize("region", [lambda x: x <= 1, lambda x: cp.norm(x) <= 1, lambda x: cp.exp(x) <= 1])
+def test_a_certificate_passes_and_a_changed_one_does_not(region):
+    x = cp.Variable(2, nonneg=True)
+    problem = cp.Problem(cp.Minimize(0), [region(x), far := cp.sum(x) >= 3])
+    problem.solve()
+    assert problem.status == "infeasible" and problem.verify().ok
+    far.save_dual_value(100 * far.dual_value)
+    assert not problem.verify().ok
+
+
+def test_a_ray_is_checked():
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(x[0]), [x[0] <= x[1]])
+    problem.solve()
+    assert problem.verify().ok
+    problem._solved.solution.ray[1] = -9
+    assert not problem.verify().ok
+
+
+def test_integers_are_checked_and_the_limits_of_the_check_are_stated():
+    x = cp.Variable(3, boolean=True)
+    problem = cp.Problem(cp.Maximize(np.array([9, 5, 6]) @ x), [np.array([6, 3, 5]) @ x <= 10, x[2] <= x[0]])
+    problem.solve()
+    assert problem.verify().ok and "integers fixed" in str(problem.verify())
+    x.save_value([1, 1, 0.2])
+    assert problem.verify().primal_feasibility == pytest.approx(0.2)
+    x.value = [1, 0, 0]
+    assert not problem.verify().ok
+
+
+def test_solves_with_no_cone_program():
+    x = cp.Variable(2)
+    smooth = cp.Problem(cp.Minimize(cp.log_sum_exp(x) + cp.sum_squares(x)), [x[0] == 1])
+    smooth.solve(method="newton")
+    assert smooth.verify().ok and smooth.verify().stationarity is not None
+    t = cp.Variable(pos=True)
+    ratio = cp.Problem(cp.Maximize(cp.sqrt(t) / (t + 1)), [t <= 4])
+    ratio.solve(qcp=True)
+    assert ratio.verify().ok and ratio.verify().stationarity is None
