@@ -100,7 +100,9 @@ def group_lasso(rng):
 @model
 def quadratic_constraint(rng):
     x, M = cp.Variable(3), rng.normal(size=(3, 3))
-    return cp.Maximize(parameter(rng.normal(size=3)) @ x), [cp.quad_form(x, parameter(M @ M.T + np.eye(3), PSD=True)) <= 2]
+    return cp.Maximize(parameter(rng.normal(size=3)) @ x), [
+        cp.quad_form(x, parameter(M @ M.T + np.eye(3), PSD=True)) <= 2
+    ]
 
 
 @model
@@ -148,7 +150,9 @@ def matrix_inequality(rng):
 @model
 def semidefinite(rng):
     X = cp.Variable((7, 7), PSD=True)
-    return cp.Minimize(cp.trace(parameter(symmetric(rng, 7), symmetric=True) @ X)), [cp.diag(X) == parameter(np.ones(7))]
+    return cp.Minimize(cp.trace(parameter(symmetric(rng, 7), symmetric=True) @ X)), [
+        cp.diag(X) == parameter(np.ones(7))
+    ]
 
 
 @model

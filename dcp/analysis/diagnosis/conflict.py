@@ -35,12 +35,13 @@ class Conflict(NamedTuple):
     needs_objective: bool  # for its domain, or for the attributes of its variables
 
 
-def irreducible(members: Array, test: Callable[[Array], Array | None], budget: Budget) -> Array:
-    """Drop from a mask of members what is not needed, in runs that grow while that succeeds.
+def irreducible(weights: Array, test: Callable[[Array], Array | None], budget: Budget) -> Array:
+    """A mask of the members that are needed. The lightest are tried first, in runs that grow while that succeeds.
 
     `test(mask)` is None if those members are feasible, and otherwise the ones that suffice for a conflict.
     """
-    undecided, run = members.nonzero()[0], 1
+    members, order = weights != 0, weights.argsort(kind="stable")
+    undecided, run = order[members[order]], 1
     while len(undecided):
         if budget.is_spent():
             budget.is_sure = False
@@ -107,16 +108,16 @@ class _Narrowing:
             kept[conditions] &= members[owners]
             return kept
 
-        def used() -> Array:
-            return np.bincount(owners, self.proof[conditions] != 0, len(groups)) > 0
+        def weights() -> Array:
+            return np.bincount(owners, abs(self.proof[conditions]), len(groups))
 
         def test(members: Array) -> Array | None:
             if (proof := self.trial.proof(only(members))) is None:
                 return None
             self.proof = proof
-            return members & used()
+            return members & (weights() != 0)
 
-        self.kept = only(irreducible(used(), test, self.trial.budget))
+        self.kept = only(irreducible(weights(), test, self.trial.budget))
 
 
 class _Submodels:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from dcp.analysis import margins
 from dcp.analysis.diagnosis.conditions import Conditions
 from dcp.analysis.diagnosis.conflict import Conflict, find_conflict
 from dcp.analysis.diagnosis.elastic import least_relaxation, most_room
-from dcp.analysis.diagnosis.trials import Budget
+from dcp.analysis.diagnosis.trials import Budget, is_linear, without_objective
 from dcp.analysis.report import Report, Table, entry_names, listing, title
 from dcp.analysis.solves import cone_form, current, side_settings
 from dcp.canon.model import Solved
@@ -18,8 +19,10 @@ from dcp.expressions.arrays import dense
 from dcp.expressions.constraints import Constraint
 from dcp.expressions.labels import labelled, labels_of
 from dcp.expressions.leaves import Variable
+from dcp.solvers.dispatch import Solver
+from dcp.solvers.program import ConeProgram
 from dcp.solvers.simplex.scaling import column_of_entries
-from dcp.solvers.solution import INFEASIBLE, SOLVER_ERROR, UNBOUNDED
+from dcp.solvers.solution import INFEASIBLE, OPTIMAL, UNBOUNDED, USER_LIMIT
 
 NO_ROOM = 1e-7  # in natural units
 NEGLIGIBLE = 1e-7  # beside the largest entry of a ray or a certificate
@@ -50,10 +53,9 @@ class Diagnosis(Report):
         super().__init__(f"The status is {solved.status}.", {})
         self.status = solved.status
         self._compiled, self._program = cone_form(solved, "diagnose()")
-        is_suspect = solved.status.startswith((INFEASIBLE, SOLVER_ERROR))
         if solved.solution.ray is not None and solved.status.startswith(UNBOUNDED):
             self._describe_ray(solved)
-        elif is_suspect and (conflict := find_conflict(solved, budget)):
+        elif _is_infeasible(solved, self._program, budget) and (conflict := find_conflict(solved, budget)):
             self._describe_conflict(conflict, budget)
             self._describe_relaxation(budget)
         else:
@@ -182,6 +184,14 @@ class Diagnosis(Report):
             f"No point is strictly feasible: {names} can hold only with no slack. {effect} "
             "Write what they force as an equality, or loosen one."
         )
+
+
+def _is_infeasible(solved: Solved, program: ConeProgram, budget: Budget) -> bool:
+    """A solve that ended in doubt gets a second one, with no objective."""
+    if solved.status in (INFEASIBLE, OPTIMAL, USER_LIMIT):
+        return solved.status == INFEASIBLE
+    settings = replace(budget.settings(), method="simplex" if is_linear(program) else "interior_point")
+    return Solver().solve(without_objective(program), settings).status == INFEASIBLE
 
 
 def _presented(constraint: Constraint, dual: Any) -> Any:
