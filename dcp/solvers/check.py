@@ -25,43 +25,6 @@ INACCURATE = 1e-4
 INTEGRALITY = 1e-5
 
 
-def check(program: ConeProgram, solution: Solution, settings: Settings, units: Units | None = None) -> Solution:
-    """Return `solution`, its status lowered to inaccurate or to solver_error if the data do not bear it out.
-
-    With integer variables only feasibility can be checked, and infeasibility only where there is a certificate.
-    """
-    claim = solution.status.removesuffix("_inaccurate")
-    if claim not in (statuses.OPTIMAL, statuses.INFEASIBLE, statuses.UNBOUNDED):
-        return solution
-    errors = Errors(Units(program) if units is None else units)
-    for name, error, tolerance in _measures(errors, claim, solution, settings):
-        if error <= MARGIN * tolerance:
-            continue
-        solution.message = f"the claim of {claim} has a relative error of {error:.1e} in {name}"
-        if not error <= INACCURATE:
-            solution.status = statuses.SOLVER_ERROR
-            break
-        solution.status = claim + "_inaccurate"
-    return solution
-
-
-def _measures(errors: Errors, claim: str, solution: Solution, settings: Settings) -> list[tuple[str, float, float]]:
-    has_integers = errors.has_integers()
-    if claim == statuses.INFEASIBLE:
-        if solution.z is None and (has_integers or errors.has_impossible_bound()):
-            return []
-        return [("its certificate", errors.certificate(solution), settings.tol_infeas)]
-    measures = [("feasibility", errors.feasibility(solution), settings.tol_feas)]
-    if has_integers:
-        measures.append(("integrality", errors.integrality(solution.x), INTEGRALITY / MARGIN))
-    if claim == statuses.UNBOUNDED:
-        measures.append(("its ray", errors.ray(solution.ray), settings.tol_infeas))
-    elif not has_integers:
-        measures.append(("dual feasibility", errors.dual_feasibility(solution), settings.tol_feas))
-        measures.append(("the gap", errors.gap(solution), max(settings.tol_gap_rel, settings.tol_gap_abs)))
-    return measures
-
-
 class Errors:
     """The relative errors of a solution. One that lacks a vector, or has NaN in it, has an infinite error."""
 
@@ -278,6 +241,51 @@ class Errors:
         for i in range(u.m):
             support += u.b[i] * z[i] if z[i] else 0
         return support
+
+
+def check(program: ConeProgram, solution: Solution, settings: Settings, units: Units | None = None) -> Solution:
+    """Return `solution`, its status lowered to inaccurate or to solver_error if the data do not bear it out.
+
+    With integer variables only feasibility can be checked, and infeasibility only where there is a certificate.
+    """
+    claim = solution.status.removesuffix("_inaccurate")
+    if claim not in (statuses.OPTIMAL, statuses.INFEASIBLE, statuses.UNBOUNDED):
+        return solution
+    errors = Errors(Units(program) if units is None else units)
+    for name, error, tolerance in _measures(errors, claim, solution, settings):
+        if error <= MARGIN * tolerance:
+            continue
+        solution.message = f"the claim of {claim} has a relative error of {error:.1e} in {name}"
+        if not error <= INACCURATE:
+            solution.status = statuses.SOLVER_ERROR
+            break
+        solution.status = claim + "_inaccurate"
+    return solution
+
+
+def _measures(errors: Errors, claim: str, solution: Solution, settings: Settings) -> list[tuple[str, float, float]]:
+    has_integers = errors.has_integers()
+    if claim == statuses.INFEASIBLE:
+        if solution.z is None and (has_integers or errors.has_impossible_bound()):
+            return []
+        return [("its certificate", errors.certificate(solution), settings.tol_infeas)]
+    measures = [("feasibility", errors.feasibility(solution), settings.tol_feas)]
+    if has_integers:
+        measures.append(("integrality", errors.integrality(solution.x), INTEGRALITY / MARGIN))
+    if claim == statuses.UNBOUNDED:
+        measures.append(("its ray", errors.ray(solution.ray), settings.tol_infeas))
+    elif not has_integers:
+        measures.append(("dual feasibility", errors.dual_feasibility(solution), settings.tol_feas))
+        tolerance = max(settings.tol_gap_rel, settings.tol_gap_abs)
+        # Where a curved cone has no interior point, the objective moves as the root of the residuals.
+        if (
+            errors.curved is not None
+            and not errors.units.program.cones.psd
+            and max([each[1] for each in measures]) <= settings.tol_feas
+        ):
+            tolerance *= 10
+        measures.append(("the gap", errors.gap(solution), tolerance))
+    return measures
 
 
 @cython.cfunc

@@ -8,7 +8,7 @@ a mean entry of 1 in every row and column has one, and an entry near zero barely
 
 import cython
 from cython.cimports.dcp.solvers.memory import Arena, double_array, doubles_of, ints_of
-from cython.cimports.dcp.solvers.vectors import clamp, dot, knob, largest, set_all
+from cython.cimports.dcp.solvers.vectors import dot, largest, set_all
 from cython.cimports.libc.math import INFINITY, exp, fabs, log, sqrt
 
 from dcp.solvers.csc import Array, Csc
@@ -113,7 +113,7 @@ class Units:
         """Sinkhorn's iteration on |A|, bordered by the column of demands and by the rows |q| and √diag P."""
         A, n, column, factor = self.A, self.n, self.column, self.row
         entries, sums = work, work + n
-        border = knob("BORDER", 0.5)
+        border = 0.5  # the weight of an entry of the border beside one of A
         set_all(column, 1, n)
         for g in range(self.groups):
             set_all(factor + self.first[g], self.weight[g] > 0, self.first[g + 1] - self.first[g])
@@ -123,7 +123,7 @@ class Units:
                 entries[j] += factor[A.index[k]] * (A.value[k] != 0)
                 sums[A.index[k]] += fabs(A.value[k])
         for_b: cython.double = 0
-        for _ in range(cython.cast(cython.int, knob("PASSES", 40))):
+        for sweep in range(40):
             demands, total = 0.0, 0.0
             for g in range(self.groups):
                 if self.weight[g]:
@@ -146,7 +146,7 @@ class Units:
                 column[j] = unit
                 for k in range(A.start[j], A.start[j + 1]):
                     sums[A.index[k]] += fabs(A.value[k]) * unit
-            if change < knob("SETTLED", 1.2) and _ > 0:
+            if change < 1.25 and sweep > 0:
                 break
 
     def normalise_rows(self) -> cython.void:
@@ -182,9 +182,9 @@ class Units:
             return 1
         total, kept = log(anchor), 1
         for k in range(count):
-            if anchor * 1e-6 < fabs(sizes[k]) < anchor * knob("SLACK", 1e4):
+            if anchor * 1e-6 < fabs(sizes[k]) < anchor * 1e4:
                 total, kept = total + log(fabs(sizes[k])), kept + 1
-        size = exp(total / kept) * knob("XUNIT", 1)
+        size = exp(total / kept)
         self.forced = forced / size
         return size
 
@@ -192,7 +192,7 @@ class Units:
         linear = mean_size(self.q, self.column, self.n)
         quadratic = mean_size(self.curvature, self.column, self.n) ** 2
         size = max(linear if linear < INFINITY else 0, quadratic if quadratic < INFINITY else 0)
-        return size * knob("CUNIT", 1) if size > 0 else 1
+        return size if size > 0 else 1
 
 
 @cython.cfunc

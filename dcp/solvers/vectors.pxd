@@ -1,11 +1,5 @@
 # Loops over raw vectors. Four partial sums let the additions overlap without -ffast-math.
-from libc.math cimport fabs
-from libc.stdlib cimport atof, getenv
-
-
-cdef inline double knob(const char* name, double default) noexcept nogil:
-    cdef const char* text = getenv(name)
-    return default if text == NULL else atof(text)
+from libc.math cimport fabs, sqrt
 
 
 cdef inline double dot(const double* u, const double* v, Py_ssize_t count) noexcept nogil:
@@ -21,6 +15,10 @@ cdef inline double dot(const double* u, const double* v, Py_ssize_t count) noexc
         a += u[i] * v[i]
         i += 1
     return (a + c) + (b + d)
+
+
+cdef inline double norm(const double* v, Py_ssize_t count) noexcept nogil:
+    return sqrt(dot(v, v, count))
 
 
 cdef inline double largest(const double* v, Py_ssize_t count) noexcept nogil:

@@ -11,7 +11,6 @@ from collections.abc import Sequence
 import cython
 from cython.cimports.dcp.solvers.cones.cone import Cone
 from cython.cimports.dcp.solvers.memory import Arena
-from cython.cimports.dcp.solvers.vectors import knob
 from cython.cimports.libc.math import exp, expm1, fabs, log, log1p, sqrt
 
 if not cython.compiled:

@@ -16,8 +16,14 @@ cdef class Kkt:
     cdef double* constant
     cdef double* values
     cdef double* entries
-    cdef double* shift
+
+    cdef double primal_shift, dual_shift, least_product
+    cdef double* shift  # what the last factorisation added to the diagonal
+    cdef int changed
 
     cdef object merge(self, int* rows, int* columns)
     cdef void load(self) noexcept
-    cdef int factor(self, double least) except -3 nogil
+    cdef void reset(self) noexcept nogil
+    cdef int factor(self, const double* x, const double* z, double taper) except -3 nogil
+    cdef void strengthen(self) noexcept nogil
+    cdef void rebalance(self, double bias_x, double bias_z, double noise) noexcept nogil

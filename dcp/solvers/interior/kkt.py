@@ -11,10 +11,14 @@ import cython
 from cython.cimports.dcp.solvers.interior.scaled import ScaledProgram
 from cython.cimports.dcp.solvers.linalg.ldl import Ldl
 from cython.cimports.dcp.solvers.memory import Arena, double_array, int_array
-from cython.cimports.dcp.solvers.vectors import knob
+from cython.cimports.dcp.solvers.vectors import clamp
+from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from cython.cimports.libc.string import memcpy
 
 from dcp.error import SolverError
+
+ROUNDING = cython.declare(cython.double, 4e-16)  # a shift below this share of the diagonal would be lost in it
+SAFE_PRODUCT = cython.declare(cython.double, 1e-14)  # a ρδ this far above the unit roundoff is always enough
 
 
 class Kkt:
@@ -95,16 +99,50 @@ class Kkt:
                 self.constant + self.start[program.n + i], program.value + first, count * cython.sizeof(cython.double)
             )
 
-    def factor(self, least: cython.double) -> cython.int:
-        """Factor at the cones' scaling with ρ = primal and δ = dual. `shift` keeps what the diagonal gained."""
-        n, values = self.program.n, self.values
+    def reset(self) -> cython.void:
+        self.primal_shift = self.dual_shift = 1e-9
+        self.least_product = 0
+
+    def factor(self, x: cython.p_const_double, z: cython.p_const_double, taper: cython.double) -> cython.int:
+        """Factor at the cones' scaling, and return the number of pivots changed, or less than 0 on failure.
+
+        ρ and δ are divided by 1 + taper·|x| and 1 + taper·|z|, so that large entries are free to move far.
+        """
+        n, values, least = self.program.n, self.values, INFINITY
         memcpy(values, self.constant, self.start[self.size] * cython.sizeof(cython.double))
         self.program.explicit.fill(self.entries)
         self.program.condensed.fill(self.entries + self.program.explicit.entries)
         for k in range(self.count):
             values[self.slot[k]] += self.entries[k]
-        relative = knob("REL", 4e-16)
         for j in range(n + self.program.kept):
+            shift = self.primal_shift if j < n else -self.dual_shift
+            if taper:
+                shift /= 1 + taper * fabs(x[j] if j < n else z[j - n])
+            self.shift[j], least = shift, min(least, fabs(shift))
             diagonal = values + self.start[j + 1] - 1
-            diagonal[0] += self.shift[j] + relative * diagonal[0]
-        return self.ldl.factor(values, least * knob("THRESH", 0.01), knob("REPL", 1e-4))
+            diagonal[0] += shift + ROUNDING * diagonal[0]
+        self.changed = self.ldl.factor(values, least / 100, 1e-4)
+        return self.changed
+
+    def strengthen(self) -> cython.void:
+        """Regularise more, after a factorisation that was of no use."""
+        self.primal_shift, self.dual_shift = max(10 * self.primal_shift, 1e-12), max(10 * self.dual_shift, 1e-12)
+        self.least_product = min(self.primal_shift * self.dual_shift, SAFE_PRODUCT)
+
+    def rebalance(self, bias_x: cython.double, bias_z: cython.double, noise: cython.double) -> cython.void:
+        """Choose the next ρ and δ from the errors of a solve, as multiples of what is acceptable.
+
+        Each shift biases the solve, so it falls until that is harmless. Rounding errors grow as 1/(ρδ), so the
+        product stays above any level at which they have spoilt a pivot, and then the two share the bias equally.
+        """
+        product = self.primal_shift * self.dual_shift
+        if self.changed and noise > max(1, 3 * bias_x, 3 * bias_z):
+            self.least_product = min(10 * product, SAFE_PRODUCT)
+        harmless = max(1, noise) / 10
+        primal = self.primal_shift * clamp(harmless / bias_x, 0.03, 1)
+        dual = self.dual_shift * clamp(harmless / bias_z, 0.03, 1)
+        if primal * dual < self.least_product:
+            lean = clamp(sqrt(bias_z / bias_x), 0.03, 30) if bias_x > 0 else 1.0
+            primal = clamp(sqrt(self.least_product / product) * self.primal_shift * lean, 1e-14, 1e-5)
+            dual = min(self.least_product / primal, 1e-5)
+        self.primal_shift, self.dual_shift = max(primal, 1e-16), max(dual, 1e-16)

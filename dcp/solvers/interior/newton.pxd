@@ -14,10 +14,11 @@ cdef class Newton:
     cdef Iterate point
     cdef Kkt kkt
     cdef int n, m, kept, rows, length
-    cdef double primal_shift, dual_shift, least_product
-    cdef bint homogeneous, receding, trusted
+    cdef bint homogeneous  # false holds θ at 0
+    cdef bint receding  # the point is on its way to a certificate
+    cdef bint trusted  # the last direction to be verified needed no refinement
+    cdef bint calm  # and was so accurate that the next need not be verified
     cdef double weight_x, weight_z, error, pivot
-    cdef int solves, changed
 
     cdef double* column
     cdef double* border
@@ -28,9 +29,11 @@ cdef class Newton:
     cdef double* corrections
     cdef double* images
 
-    cdef void reset(self, double shift) noexcept nogil
+    cdef void reset(self) noexcept nogil
     cdef void allocate(self, Direction* d) except *
     cdef int predict(self, Direction* d) except -3 nogil
+    cdef void solve_affine(self, Direction* d) noexcept nogil
+    cdef double regularise_whole_step(self) noexcept nogil
     cdef void solve(self, Direction* d, double eta, bint verify) noexcept nogil
     cdef double reduce(self, double eta, const double* offset, double times, double* out) noexcept nogil
     cdef double pairing(self, const double* offset) noexcept nogil
@@ -38,6 +41,7 @@ cdef class Newton:
     cdef void finish(self, Direction* d, double eta) noexcept nogil
     cdef void absorb(self, const double* error, double* out) noexcept nogil
     cdef void multiply(self, const double* u, double* out) noexcept nogil
-    cdef void refine(self, Direction* d, double eta, bint adapt) noexcept nogil
+    cdef double find_residual(self, Direction* d, double eta) noexcept nogil
+    cdef void refine(self, Direction* d, double enough) noexcept nogil
+    cdef void precondition(self, double* correction, double* image) noexcept nogil
     cdef void adapt(self, const double* u) noexcept nogil
-    cdef void weigh(self, double* v, bint undo) noexcept nogil

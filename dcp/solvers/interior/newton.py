@@ -16,9 +16,9 @@ import cython
 from cython.cimports.dcp.solvers.interior.iterate import Direction, Iterate
 from cython.cimports.dcp.solvers.interior.kkt import Kkt
 from cython.cimports.dcp.solvers.interior.scaled import ScaledProgram
-from cython.cimports.dcp.solvers.vectors import add_multiple, clamp, dot, knob, set_all, set_multiple, set_sum
-from cython.cimports.libc.math import INFINITY, sqrt
-from cython.cimports.libc.stdio import printf
+from cython.cimports.dcp.solvers.linalg.ldl import OUT_OF_TIME
+from cython.cimports.dcp.solvers.vectors import add_multiple, dot, norm, set_all, set_multiple, set_sum
+from cython.cimports.libc.math import INFINITY, fabs, sqrt
 
 if not cython.compiled:
     from cython.cimports.dcp.solvers.interior.newton import MOST_REFINEMENTS
@@ -37,10 +37,10 @@ class Newton:
         self.corrections = arena.doubles(MOST_REFINEMENTS * cython.cast(cython.Py_ssize_t, self.length))
         self.images = arena.doubles(MOST_REFINEMENTS * cython.cast(cython.Py_ssize_t, self.rows))
 
-    def reset(self, shift: cython.double) -> cython.void:
-        self.primal_shift = self.dual_shift = shift
-        self.least_product, self.receding = 0, False
-        self.homogeneous, self.trusted, self.solves = True, knob("TR0", 1) > 0, 0
+    def reset(self) -> cython.void:
+        self.kkt.reset()
+        self.homogeneous = self.trusted = True
+        self.receding = self.calm = False
 
     def allocate(self, d: cython.pointer(Direction)) -> cython.void:
         arena = self.program.arena
@@ -52,63 +52,73 @@ class Newton:
         )
 
     def predict(self, d: cython.pointer(Direction)) -> cython.int:
-        """Factor, and find the affine direction along with the column of θ. Negative if the factorisation fails."""
-        shift: cython.p_double = self.kkt.shift
-        least: cython.double = INFINITY
-        grow = 0.0 if self.receding or self.program.units.linear < self.program.units.m else knob("GROW", 0.03)
-        lean: cython.double = 1.0
-        if knob("LEAN", 0):
-            lean = sqrt(
-                (self.n + dot(self.point.x, self.point.x, self.n))
-                / (self.m + 1 + dot(self.point.z, self.point.z, self.m))
-                * (self.m + 1)
-                / self.n
-            )
-        for j in range(self.n):
-            shift[j] = self.primal_shift / lean / (1 + grow * abs(self.point.x[j]))
-            least = min(least, shift[j])
-        for i in range(self.kept):
-            shift[self.n + i] = -self.dual_shift * lean / (1 + knob("GZ", 1) * grow * abs(self.point.z[i]))
-            least = min(least, -shift[self.n + i])
-        self.changed = self.kkt.factor(least)
-        if self.changed < 0:
-            return self.changed
-        n, kept, s, z, rz = self.n, self.kept, self.point.s, self.point.z, self.point.rz
+        """Factor and find the affine direction, with more regularisation if need be. Negative on failure."""
+        taper = 0.03 if self.program.is_linear and not self.receding else 0.0
+        for attempt in range(4):
+            if attempt:
+                self.kkt.strengthen()
+            changed = self.kkt.factor(self.point.x, self.point.z, taper)
+            if changed == OUT_OF_TIME:
+                break
+            if changed >= 0:
+                self.solve_affine(d)
+                if changed == 0 or self.trusted or self.error < 1e3:
+                    break
+        return changed
+
+    def solve_affine(self, d: cython.pointer(Direction)) -> cython.void:
+        """The direction that aims at μ = 0, found along with the column of θ."""
+        n, kept, rz = self.n, self.kept, self.point.rz
         self.program.condensed.apply(rz + kept, self.scaled_rz)
         set_multiple(self.border, 1, self.point.rx, n)
         self.program.subtract_condensed_transpose(self.scaled_rz, self.border)
         set_multiple(self.border + n, -1, rz, kept)
-        set_multiple(d.offset, 1, s, kept)
-        set_multiple(d.offset + kept, 1, z + kept, self.m - kept)
+        set_multiple(d.offset, 1, self.point.s, kept)
+        set_multiple(d.offset + kept, 1, self.point.z + kept, self.m - kept)
         d.kappa_offset = self.point.kappa
-        of_column, of_direction = self.reduce(1, d.offset, 2, self.column), self.reduce(1, d.offset, 1, self.reduced)
-        extra: cython.double = 0.0
+        corner = self.point.complementarity + self.point.kappa + self.reduce(1, d.offset, 2, self.column)
+        target = self.reduce(1, d.offset, 1, self.reduced)
         if self.receding:
-            for j in range(self.rows):
-                value = self.point.x[j] if j < n else z[j - n]
-                self.column[j] -= shift[j] * value
-                self.border[j] -= abs(shift[j]) * value
-                extra += abs(shift[j]) * value * value
+            corner += self.regularise_whole_step()
         self.kkt.ldl.solve_pair(self.column, self.reduced)
-        self.solves += 1
-        total = self.point.complementarity + self.point.kappa
-        pivot = min(dot(self.border, self.column, self.rows) - of_column - total - extra, -self.point.kappa)
+        pivot = min(dot(self.border, self.column, self.rows) - corner, -self.point.kappa)
         self.pivot = pivot if self.homogeneous else INFINITY
-        self.expand(d.ex, 1, d.offset, of_direction)
+        self.expand(d.ex, 1, d.offset, target)
         if not self.trusted:
-            self.refine(d, 1, False)
+            self.find_residual(d, 1)
+            self.refine(d, 10)
         self.finish(d, 1)
-        return self.changed
+
+    def regularise_whole_step(self) -> cython.double:
+        """Make the shifts act on e + θ·(x, z) rather than on e, and return what that adds to the corner.
+
+        On the way to a certificate θ is near −1, so that e is as large as the point while the whole step is small.
+        """
+        corner = 0.0
+        for j in range(self.rows):
+            value, shift = self.point.x[j] if j < self.n else self.point.z[j - self.n], self.kkt.shift[j]
+            self.column[j] -= shift * value
+            self.border[j] -= fabs(shift) * value
+            corner += fabs(shift) * value * value
+        return corner
 
     def solve(self, d: cython.pointer(Direction), eta: cython.double, verify: cython.bint) -> cython.void:
-        """The direction for d's offsets. Unless `verify`, it is refined only if the last one verified needed it."""
+        """The direction for d's offsets. The one that is verified decides whether the next few need refining."""
         target = self.pairing(d.offset) + d.kappa_offset - eta * (self.point.complementarity + self.point.kappa)
         target += self.reduce(eta, d.offset, 1, self.reduced)
         self.kkt.ldl.solve(self.reduced)
-        self.solves += 1
         self.expand(d.ex, eta, d.offset, target)
-        if verify or not self.trusted:
-            self.refine(d, eta, verify)
+        if verify and self.calm and not self.kkt.changed:
+            self.calm = False
+        elif verify:
+            error = self.find_residual(d, eta)
+            self.trusted, self.calm = error < 1, error < 1e-3
+            if error > 0.1:
+                self.adapt(d.ex)
+            self.refine(d, 1)
+        elif not self.trusted:
+            self.find_residual(d, eta)
+            self.refine(d, 10)
         self.finish(d, eta)
 
     def pairing(self, offset: cython.p_const_double) -> cython.double:
@@ -156,7 +166,7 @@ class Newton:
             d.ds[i] = -d.offset[i] - theta * s[i] - d.ds[i]
         for i in range(kept, self.m):
             d.ds[i] = theta * s[i] - v[i - kept]
-        if not self.trusted and self.program.straight < kept and knob("ABSORB", 1):
+        if not self.trusted and self.program.straight < kept:
             error, start, index = self.work, self.program.start, self.program.index
             for i in range(self.program.straight, kept):
                 total = (eta + theta) * self.point.rz[i] - theta * s[i] + d.ds[i]
@@ -170,7 +180,7 @@ class Newton:
 
         H is huge in that direction, and so is the rounding error of H ez. A slight stretch of s takes it up unharmed.
         """
-        i, tiny = self.program.straight, knob("TINY", 1e3) / self.weight_z
+        i, tiny = self.program.straight, 3e2 / self.weight_z
         while i < self.kept:
             size, s = self.program.block_size[i], self.point.s + i
             square = dot(s, s, size)
@@ -187,71 +197,65 @@ class Newton:
         for i in range(self.kept):
             out[n + i] = self.work[i] - out[n + i] + theta * (self.point.rz[i] - 2 * self.point.s[i])
 
-    def weigh(self, v: cython.p_double, undo: cython.bint) -> cython.void:
-        set_multiple(v, 1 / self.weight_x if undo else self.weight_x, v, self.n)
-        set_multiple(v + self.n, 1 / self.weight_z if undo else self.weight_z, v + self.n, self.kept)
-        if not undo and knob("ABSORB", 1):
-            self.absorb(v + self.n, v + self.n)
-
-    def refine(self, d: cython.pointer(Direction), eta: cython.double, adapt: cython.bint) -> cython.void:
-        """Generalised conjugate residuals, until the error is small beside the residuals that the step will leave."""
-        n, rows, length, residual = self.n, self.rows, self.length, self.residual
-        total, share = self.point.complementarity + self.point.kappa, knob("SHARE", 1e-3)
-        c2 = knob("C2", 0.1)
-        self.weight_x = 1 / (share * max(norm(self.point.rx, n), c2 * total / (1 + norm(self.point.x, n)), 1e-12))
-        self.weight_z = 1 / (
-            share * max(norm(self.point.rz, self.m), c2 * total / (1 + norm(self.point.z, self.m)), 1e-12)
-        )
+    def find_residual(self, d: cython.pointer(Direction), eta: cython.double) -> cython.double:
+        """Weigh the residual so that an `error` of 1 is acceptable. Returns the error before any is absorbed."""
+        n, m, residual, total = self.n, self.m, self.residual, self.point.complementarity + self.point.kappa
+        # An error does no harm if it is small beside the residuals, or if its effect is small beside the gap.
+        self.weight_x = 300 / max(norm(self.point.rx, n), total / 10 / (1 + norm(self.point.x, n)), 1e-12)
+        self.weight_z = 300 / max(norm(self.point.rz, m), total / 10 / (1 + norm(self.point.z, m)), 1e-12)
         self.multiply(d.ex, residual)
         for j in range(n):
-            residual[j] = -eta * self.point.rx[j] - residual[j]
+            residual[j] = (-eta * self.point.rx[j] - residual[j]) * self.weight_x
         for i in range(self.kept):
-            residual[n + i] = d.offset[i] - eta * self.point.rz[i] - residual[n + i]
-        plain = sqrt(
-            dot(residual, residual, n) * self.weight_x**2
-            + dot(residual + n, residual + n, self.kept) * self.weight_z**2
-        )
-        self.weigh(residual, False)
-        self.error = norm(residual, rows)
-        if adapt:
-            self.trusted = plain < knob("TRUST", 1)
-            self.adapt(d.ex)
+            residual[n + i] = (d.offset[i] - eta * self.point.rz[i] - residual[n + i]) * self.weight_z
+        whole = self.error = norm(residual, self.rows)
+        if whole >= 1 and self.program.straight < self.kept:
+            self.absorb(residual + n, residual + n)
+            self.error = norm(residual, self.rows)
+        return whole
+
+    def refine(self, d: cython.pointer(Direction), enough: cython.double) -> cython.void:
+        """Generalised conjugate residuals, preconditioned by the regularised factor."""
+        rows, length = self.rows, self.length
         k: cython.Py_ssize_t
-        for k in range(cython.cast(cython.int, knob("REFS", 10))):
-            if not self.error > (1 if adapt else knob("LOOSE", 10)):
-                break
+        for k in range(MOST_REFINEMENTS):
+            if not self.error > enough:
+                return
             correction, image = self.corrections + k * length, self.images + k * rows
-            set_multiple(self.reduced, 1, residual, rows)
-            set_all(self.reduced + rows, 0, self.kkt.size - rows)
-            self.weigh(self.reduced, True)
-            target = (
-                dot(self.point.z, self.reduced + n, self.kept) - dot(self.point.x, self.reduced, n)
-                if self.receding
-                else 0.0
-            )
-            self.kkt.ldl.solve(self.reduced)
-            self.solves += 1
-            self.expand(correction, 0, cython.NULL, target)
-            self.multiply(correction, image)
-            self.weigh(image, False)
+            self.precondition(correction, image)
             for earlier in range(k):
                 overlap = dot(image, self.images + earlier * rows, rows)
                 add_multiple(image, -overlap, self.images + earlier * rows, rows)
                 add_multiple(correction, -overlap, self.corrections + earlier * length, length)
             size = norm(image, rows)
             if not 0 < size < INFINITY:
-                break
+                return
             set_multiple(image, 1 / size, image, rows)
             set_multiple(correction, 1 / size, correction, length)
-            along = dot(image, residual, rows)
+            along = dot(image, self.residual, rows)
             add_multiple(d.ex, along, correction, length)
-            add_multiple(residual, -along, image, rows)
-            before, self.error = self.error, norm(residual, rows)
-            if self.error > knob("STAG", 0.8) * before and k > 0:
-                break
+            add_multiple(self.residual, -along, image, rows)
+            before, self.error = self.error, norm(self.residual, rows)
+            if k > 0 and self.error > 0.8 * before:
+                return
+
+    def precondition(self, correction: cython.p_double, image: cython.p_double) -> cython.void:
+        """Solve for the residual with the factor, and find the weighted image of that correction."""
+        n, kept, reduced, target = self.n, self.kept, self.reduced, 0.0
+        set_multiple(reduced, 1 / self.weight_x, self.residual, n)
+        set_multiple(reduced + n, 1 / self.weight_z, self.residual + n, kept)
+        set_all(reduced + self.rows, 0, self.kkt.size - self.rows)
+        if self.receding:
+            target = dot(self.point.z, reduced + n, kept) - dot(self.point.x, reduced, n)
+        self.kkt.ldl.solve(reduced)
+        self.expand(correction, 0, cython.NULL, target)
+        self.multiply(correction, image)
+        set_multiple(image, self.weight_x, image, n)
+        set_multiple(image + n, self.weight_z, image + n, kept)
+        self.absorb(image + n, image + n)
 
     def adapt(self, u: cython.p_const_double) -> cython.void:
-        """Set the next regularisation. It biases a solve by shift·u, and too little of it lets rounding errors in."""
+        """Split the residual into the bias of the shifts and rounding noise, which set the next shifts."""
         bias_x, bias_z, noise_x, noise_z = 0.0, 0.0, 0.0, 0.0
         theta = u[self.length - 1] if self.receding else 0.0
         for j in range(self.n):
@@ -260,62 +264,6 @@ class Newton:
         for j in range(self.n, self.rows):
             bias = self.kkt.shift[j] * (u[j] + theta * self.point.z[j - self.n]) * self.weight_z
             bias_z += bias * bias
-            if j < self.n + self.program.straight:
+            if j < self.n + self.program.straight:  # no shift cures the noise of a curved cone
                 noise_z += (self.residual[j] - bias) ** 2
-        bias_x, bias_z, noise_x, noise_z = sqrt(bias_x), sqrt(bias_z), sqrt(noise_x), sqrt(noise_z)
-        if knob("DEBUG", 0):
-            printf(
-                "      rho %.0e delta %.0e bias %.1e %.1e noise %.1e %.1e changed %d solves %d kappa %.1e theta %.1e x %.1e z %.1e\n",
-                self.primal_shift,
-                self.dual_shift,
-                bias_x,
-                bias_z,
-                noise_x,
-                noise_z,
-                self.changed,
-                self.solves,
-                self.point.kappa,
-                u[self.length - 1],
-                norm(self.point.x, self.n),
-                norm(self.point.z, self.m),
-            )
-        if knob("NEW", 1):
-            noise = max(noise_x, noise_z)
-            product = self.primal_shift * self.dual_shift
-            if (
-                noise > knob("NOISY", 1)
-                and noise > knob("OVER", 3) * max(bias_x, bias_z)
-                and (self.changed or knob("ANY", 0))
-            ):
-                self.least_product = min(product * knob("UP", 10), knob("PMAX", 1e-14))
-            harmless = max(knob("HARMLESS", 0.1), noise * knob("NOISE", 0.1))
-            primal = self.primal_shift * clamp(harmless / bias_x, knob("DOWN", 0.03), knob("RISE", 1))
-            dual = self.dual_shift * clamp(harmless / bias_z, knob("DOWN", 0.03), knob("RISE", 1))
-            if primal * dual < self.least_product:
-                lean = clamp(sqrt(bias_z / bias_x), 0.03, 30) if bias_x > 0 else 1.0
-                primal = clamp(
-                    sqrt(self.least_product / product) * self.primal_shift * lean, 1e-14, knob("REGMAX", 1e-5)
-                )
-                dual = min(self.least_product / primal, knob("REGMAX", 1e-5))
-            self.primal_shift, self.dual_shift = max(primal, knob("REGMIN", 1e-16)), max(dual, knob("REGMIN", 1e-16))
-            return
-        self.primal_shift = rebalanced(self.primal_shift, bias_x, noise_z)
-        self.dual_shift = rebalanced(self.dual_shift, bias_z, noise_x)
-
-
-@cython.cfunc
-@cython.nogil
-@cython.exceptval(check=False)
-def rebalanced(shift: cython.double, bias: cython.double, noise: cython.double) -> cython.double:
-    """Move a regularisation towards where its bias matches the noise, or is harmless."""
-    wanted = max(noise * knob("NOISE", 1), knob("HARMLESS", 0.03))
-    if bias > wanted or noise > knob("NOISY", 1):
-        shift *= clamp(sqrt(wanted / bias), knob("DOWN", 0.03), knob("UP", 30))
-    return clamp(shift, knob("REGMIN", 1e-16), knob("REGMAX", 1e-6))
-
-
-@cython.cfunc
-@cython.nogil
-@cython.exceptval(check=False)
-def norm(v: cython.p_const_double, count: cython.int) -> cython.double:
-    return sqrt(dot(v, v, count))
+        self.kkt.rebalance(sqrt(bias_x), sqrt(bias_z), sqrt(max(noise_x, noise_z)))

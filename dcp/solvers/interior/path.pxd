@@ -29,6 +29,8 @@ cdef class PathFollower:
     cdef Outcome move_to_mehrotra_point(self) except? Outcome.STALLED nogil
     cdef Outcome step(self) except? Outcome.STALLED nogil
     cdef Outcome predict(self) except? Outcome.STALLED nogil
+    cdef double centring(self) noexcept nogil
+    cdef double try_steps(self) noexcept nogil
     cdef void find_steps(self, Direction* d, double cap) noexcept nogil
     cdef void correct(self, double eta, double target) noexcept nogil
     cdef void aim(self, double sigma, double trust) noexcept nogil

@@ -13,8 +13,8 @@ from cython.cimports.dcp.solvers.interior.scaled import ScaledProgram
 from cython.cimports.dcp.solvers.interior.termination import Outcome, Termination
 from cython.cimports.dcp.solvers.linalg.ldl import OUT_OF_TIME
 from cython.cimports.dcp.solvers.memory import double_array
-from cython.cimports.dcp.solvers.vectors import add_multiple, clamp, dot, knob, set_all, set_multiple, set_sum
-from cython.cimports.libc.math import INFINITY, log2, sqrt, pow
+from cython.cimports.dcp.solvers.vectors import add_multiple, clamp, dot, set_all, set_multiple, set_sum
+from cython.cimports.libc.math import INFINITY, log2
 
 from dcp.solvers import solution as statuses
 from dcp.solvers.csc import Array
@@ -41,14 +41,14 @@ class PathFollower:
         self.flops = self.newton.kkt.ldl.flops
         if program.curved_condensed is not None:
             self.flops += 100 * sum([side**3 for side in units.program.cones.psd])
-        solve = 4.0 * self.newton.kkt.ldl.fill + 30.0 * (program.n + program.m)
+        solve = 4.0 * self.newton.kkt.ldl.fill + 30.0 * (program.n + program.m + 1)
         self.work = self.flops + 30 * solve
-        self.correctors = cython.cast(
-            cython.int,
-            clamp(knob("CORR0", 1) + log2(1 + self.flops / solve / knob("CORRD", 10)), 0, knob("CORRMAX", 5)),
-        )
-        if program.curved_condensed is not None or not program.symmetric:
-            self.correctors = cython.cast(cython.int, knob("CORRN", 0))
+        # The dearer a factorisation is beside a solve, the more correctors pay.
+        self.correctors = cython.cast(cython.int, min(1 + log2(1 + self.flops / solve / 10), 5))
+        if not program.symmetric:
+            self.correctors -= 1
+        if program.curved_condensed is not None:
+            self.correctors = 0
 
     def load(self, units: Units) -> bool:
         """Take another program, if it has the same pattern."""
@@ -70,11 +70,10 @@ class PathFollower:
         self.cautious, self.newton.kkt.ldl.deadline = cautious, deadline
         # Where iterations are cheap and accuracy is wanted, go past the tolerances: x can be off by √gap.
         precise: cython.bint = (
-            self.work < knob("CHEAP", 5e5)
-            and max(settings.tol_feas, settings.tol_gap_abs, settings.tol_gap_rel) <= 1e-8
+            self.work < 5e5 and max(settings.tol_feas, settings.tol_gap_abs, settings.tol_gap_rel) <= 1e-8
         )
-        self.polishes = precise and self.program.units.linear < self.program.units.m
-        self.termination.reset(settings, knob("AIMC", 1e-2) if self.polishes else 1e-4 if precise else 1)
+        self.polishes = precise and not self.program.is_linear
+        self.termination.reset(settings, 1e-2 if self.polishes else 1e-4 if precise else 1)
         self.iterations = self.recorded = 0
         most: cython.int = min(limit, 2**31 - 1)
         # The GIL is taken back, to look at the clock and for Ctrl-C, about once a millisecond.
@@ -112,8 +111,8 @@ class PathFollower:
 
     def start(self) -> Outcome:
         """Begin at the unit point or at Mehrotra's. The second attempt takes the one that the first did not."""
-        n, m = self.program.n, self.program.m
-        self.newton.reset(knob("REG0", 1e-9))
+        n = self.program.n
+        self.newton.reset()
         self.separate = self.program.P.start[n] == 0 and self.program.symmetric and not self.cautious
         self.separate &= self.program.curved_condensed is None
         self.last_step, self.point.kappa = 0, 1
@@ -121,9 +120,7 @@ class PathFollower:
         self.program.cone.unit(self.point.s)
         self.program.cone.unit(self.point.z)
         # Mehrotra's point costs a factorisation. It is the solution if there are only equalities.
-        pays: cython.bint = self.program.cone.degree == 0 or (
-            self.program.curved_condensed is not None and knob("LSP", 1)
-        )
+        pays: cython.bint = self.program.cone.degree == 0 or self.program.curved_condensed is not None
         if self.program.symmetric and pays != self.cautious:
             return self.move_to_mehrotra_point()
         return Outcome.RUNNING
@@ -151,40 +148,49 @@ class PathFollower:
         return Outcome.RUNNING
 
     def step(self) -> Outcome:
-        d, mu = cython.address(self.direction), self.point.mu
+        d = cython.address(self.direction)
         outcome = self.predict()
         if outcome != Outcome.RUNNING:
             return outcome
-
-        # The further the predictor can go, the less centring is needed.
         self.find_steps(d, 1)
-        alpha = min(d.primal_step, d.dual_step)
-        sigma = pow(1 - alpha, knob("SIGP", 3) if self.program.curved_condensed is None else 2)
-        if knob("MEH", 1) and self.separate:
-            set_sum(self.trial_s, self.point.s, d.primal_step, d.ds, self.program.m)
-            set_sum(self.trial_z, self.point.z, d.dual_step, d.dz, self.program.m)
-            ratio = (
-                dot(self.trial_s, self.trial_z, self.program.m)
-                + (1 + alpha * d.theta) * (self.point.kappa + alpha * d.dkappa)
-            ) / (self.point.complementarity + self.point.kappa)
-            sigma = pow(clamp(ratio, 0, 1), knob("SIGP", 3))
-        sigma = clamp(sigma, knob("SIGMIN", 1e-6), knob("SIGMAX", 1))
-
-        self.aim(sigma, min(alpha / knob("DAMP", 0.1), 1))
-        self.correct(1 - sigma, sigma * mu)
+        sigma = self.centring()
+        self.aim(sigma, min(10 * min(d.primal_step, d.dual_step), 1))
+        self.correct(1 - sigma, sigma * self.point.mu)
         self.shorten(sigma)
-
-        # A step that the cones cut short gives way to one that does more to centre.
-        if not self.program.symmetric and d.primal_step < knob("SHORT", 0.3):
-            sigma = max(sigma, knob("RESIG", 0.8))
-            self.aim(sigma, 0)
+        # Gondzio's correctors cannot centre a nonsymmetric cone, so there a short step gives way to one that does.
+        if not self.program.symmetric and d.primal_step < 0.3:
+            self.aim(max(sigma, 0.8), 0)
             self.shorten(sigma)
         self.last_step = min(d.primal_step, d.dual_step)
         if not self.last_step > 1e-8:
             return Outcome.STALLED
-        self.newton.receding = self.termination.proof_error < knob("RECP", 1e4)
+        self.newton.receding = self.termination.proof_error * self.termination.tol_infeas < 1e-4
         self.point.advance(d)
         return Outcome.RUNNING
+
+    def predict(self) -> Outcome:
+        """Scale, factor and find the affine direction."""
+        if not self.program.cone.scale(self.point.s, self.point.z):
+            return Outcome.STALLED
+        changed = self.newton.predict(cython.address(self.direction))
+        return Outcome.RUNNING if changed >= 0 else Outcome.LIMITED if changed == OUT_OF_TIME else Outcome.STALLED
+
+    def centring(self) -> cython.double:
+        """σ: the more of μ that the predictor would remove, the less centring is needed."""
+        d = cython.address(self.direction)
+        alpha = min(d.primal_step, d.dual_step)
+        left = 1 - alpha
+        if d.primal_step != d.dual_step:
+            left = self.try_steps() + (1 + alpha * d.theta) * (self.point.kappa + alpha * d.dkappa)
+            left /= self.point.complementarity + self.point.kappa
+        return clamp(left**3 if self.program.curved_condensed is None else left**2, 1e-6, 1)
+
+    def try_steps(self) -> cython.double:
+        """Put the s and z that the steps lead to in the trial vectors, and return their product."""
+        d, m = cython.address(self.direction), self.program.m
+        set_sum(self.trial_s, self.point.s, d.primal_step, d.ds, m)
+        set_sum(self.trial_z, self.point.z, d.dual_step, d.dz, m)
+        return dot(self.trial_s, self.trial_z, m)
 
     def aim(self, sigma: cython.double, trust: cython.double) -> cython.void:
         """Replace the direction by the one towards σμ, with `trust` times its second-order term."""
@@ -197,30 +203,24 @@ class PathFollower:
         self.find_steps(d, 2)
 
     def shorten(self, sigma: cython.double) -> cython.void:
-        """Stop short of the boundary, and where the cones find the point central enough."""
-        d, m = cython.address(self.direction), self.program.m
-        fraction = clamp(1 - sigma, knob("FRAC", 0.99), knob("FRACMAX", 0.9999))
+        """Stop short of the boundary and, if cautious, where the cones find the point central enough."""
+        d = cython.address(self.direction)
+        fraction = clamp(1 - sigma, 0.995, 0.9999) if self.program.is_linear else 0.98
         if self.cautious or self.program.curved_condensed is not None:
             fraction = 0.9 + 0.09 * min(d.primal_step, d.dual_step, 1)
-        elif self.program.units.linear < self.program.units.m:
-            fraction = knob("FRACC", 0.99)
         d.primal_step, d.dual_step = min(fraction * d.primal_step, 1), min(fraction * d.dual_step, 1)
-        while not self.program.symmetric and d.primal_step > 1e-8:
-            set_sum(self.trial_s, self.point.s, d.primal_step, d.ds, m)
-            set_sum(self.trial_z, self.point.z, d.dual_step, d.dz, m)
-            mu = dot(self.trial_s, self.trial_z, m) / self.program.cone.degree
-            if self.program.cone.is_central(self.trial_s, self.trial_z, knob("NEIGH", 0.01) * mu):
+        while self.cautious and not self.program.symmetric and d.primal_step > 1e-8:
+            mu = self.try_steps() / self.program.cone.degree
+            if self.program.cone.is_central(self.trial_s, self.trial_z, mu / 100):
                 return
-            back = knob("BACK", 0.9) if d.primal_step > 0.1 else 0.5
-            d.primal_step *= back
-            d.dual_step *= back
+            d.primal_step = d.dual_step = 0.8 * d.primal_step
 
     def centre(self) -> Outcome:
         """Move the solution on to the central path. With curved cones, x is off by μ there and by √μ beside it."""
         self.point.copy(self.termination.best)
         self.point.measure()
         self.separate = False
-        for _ in range(cython.cast(cython.int, knob("CENTRE", 3))):
+        for _ in range(3):
             if self.predict() != Outcome.RUNNING:
                 break
             self.aim(1, 0)
@@ -231,21 +231,6 @@ class PathFollower:
                 break
         return Outcome.FINISHED
 
-    def predict(self) -> Outcome:
-        """Scale and find the affine direction, with more regularisation if the factorisation breaks down."""
-        if not self.program.cone.scale(self.point.s, self.point.z):
-            return Outcome.STALLED
-        for _ in range(4):
-            changed = self.newton.predict(cython.address(self.direction))
-            if changed == OUT_OF_TIME:
-                return Outcome.LIMITED
-            if changed >= 0 and (changed == 0 or self.newton.trusted or self.newton.error < knob("BAD", 1e3) or _ == 3):
-                return Outcome.RUNNING
-            self.newton.primal_shift = max(self.newton.primal_shift * knob("RETRY", 10), 1e-12)
-            self.newton.dual_shift = max(self.newton.dual_shift * knob("RETRY", 10), 1e-12)
-            self.newton.least_product = min(self.newton.primal_shift * self.newton.dual_shift, knob("PMAX", 1e-14))
-        return Outcome.STALLED
-
     def find_steps(self, d: cython.pointer(Direction), cap: cython.double) -> cython.void:
         """The steps to the boundary, up to `cap`."""
         if d.theta < 0:
@@ -253,21 +238,20 @@ class PathFollower:
         if d.dkappa < 0:
             cap = min(cap, -self.point.kappa / d.dkappa)
         d.primal_step = self.program.cone.max_step(d.ds, False, cap)
-        separate: cython.bint = self.separate and d.theta > knob("SEPT", -0.5)
-        d.dual_step = self.program.cone.max_step(d.dz, True, cap if separate else d.primal_step)
-        if not separate:
+        d.dual_step = self.program.cone.max_step(d.dz, True, cap if self.separate else d.primal_step)
+        if not self.separate:
             d.primal_step = d.dual_step
 
     def correct(self, eta: cython.double, target: cython.double) -> cython.void:
         """Aim a little further than the step goes, and pull the products that would stray there towards the target."""
         d, trial, m = cython.address(self.direction), cython.address(self.trial), self.program.m
-        low, high = knob("LOW", 0.1) * target, knob("HIGH", 10) * target
+        low, high = 0.1 * target, 10 * target
         for _ in range(self.correctors):
-            if min(d.primal_step, d.dual_step) >= knob("ENOUGH", 0.9):
+            if min(d.primal_step, d.dual_step) >= 0.9:
                 return
             primal, dual = (
-                min(knob("AM", 1.5) * d.primal_step + knob("AA", 0.1), 1),
-                min(knob("AM", 1.5) * d.dual_step + knob("AA", 0.1), 1),
+                min(1.5 * d.primal_step + 0.1, 1),
+                min(1.5 * d.dual_step + 0.1, 1),
             )
             set_multiple(self.trial_s, primal, d.ds, m)
             set_multiple(self.trial_z, dual, d.dz, m)
@@ -281,7 +265,7 @@ class PathFollower:
             gain = (min(trial.primal_step, 1) + min(trial.dual_step, 1)) / (min(d.primal_step, 1) + min(d.dual_step, 1))
             if gain > 1:
                 self.direction, self.trial = self.trial, self.direction
-            if not gain > knob("GAIN", 1.05):
+            if not gain > 1.05:
                 return
 
     def reserve(self, rows: cython.int) -> cython.void:
@@ -318,9 +302,7 @@ class PathFollower:
                 solution.status, solution.objective = statuses.UNBOUNDED, -INFINITY
                 solution.ray = program.restore_x(proof.x, -1 / (proof.linear * program.units.cost))
         elif self.termination.best_error < INFINITY:
-            # Curved cones lose half the digits, so a stall close to the tolerances is the best that can be had.
-            near: cython.bint = self.termination.best_error <= (100 if program.units.linear < program.units.m else 10)
-            solution.status = statuses.OPTIMAL if near else statuses.OPTIMAL_INACCURATE
+            solution.status = statuses.OPTIMAL if self.termination.is_near() else statuses.OPTIMAL_INACCURATE
             solution.objective = program.units.cost * (best.quadratic / 2 + best.linear) + program.units.program.r
             solution.x, solution.s = program.restore_x(best.x, 1), program.restore_s(best.s)
             solution.z, solution.z_lower, solution.z_upper = program.restore_z(best.z, program.units.cost)
@@ -334,7 +316,3 @@ class PathFollower:
     def error(self) -> float:
         """Of the solution, as a multiple of the tolerances."""
         return min(self.termination.best_error, self.termination.proof_error)
-
-    @property
-    def solves(self) -> int:
-        return self.newton.solves

@@ -15,11 +15,12 @@ cdef class ScaledProgram:
     cdef int general  # the rows before the bounds
     cdef int straight  # the explicit rows that are linear
     cdef int* block_size  # at the first row of each explicit curved cone
-    cdef bint symmetric
+    cdef bint symmetric, is_linear
 
     cdef int* start
     cdef int* index
     cdef double* value
+    cdef int* run  # where the longest stretch of consecutive columns in a long row starts and stops
     cdef Matrix P
     cdef double* p_value
     cdef double* q
@@ -37,6 +38,7 @@ cdef class ScaledProgram:
     cdef void take_rows(self, int first, int stop, char kind) noexcept
     cdef void arrange_rows(self) except *
     cdef void transpose(self) except *
+    cdef void find_runs(self) except *
     cdef void attach(self) except *
     cdef bint fits(self, Units units) except -1
     cdef void load(self, Units units) except *

@@ -10,7 +10,7 @@ from cython.cimports.dcp.solvers.cones.cone import Cone
 from cython.cimports.dcp.solvers.cones.linear import Bounds, Nonnegative, Zero
 from cython.cimports.dcp.solvers.equilibration import Matrix, Units
 from cython.cimports.dcp.solvers.memory import Arena, double_array, doubles_of, int_array
-from cython.cimports.dcp.solvers.vectors import add_multiple, dot, knob
+from cython.cimports.dcp.solvers.vectors import add_multiple, dot
 from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.libc.string import memcmp
 
@@ -23,6 +23,7 @@ EQUALITY = cython.declare(cython.char, 1)
 INEQUALITY = cython.declare(cython.char, 2)
 BOUND = cython.declare(cython.char, 3)
 CURVED = cython.declare(cython.char, 4)
+LONG_ROW = cython.declare(cython.int, 24)
 
 
 class ScaledProgram:
@@ -64,7 +65,7 @@ class ScaledProgram:
     def arrange_rows(self) -> cython.void:
         units, rows = self.units, self.units.m + 2 * self.n
         cones = units.program.cones
-        self.symmetric = not (cones.exp or cones.power)
+        self.symmetric, self.is_linear = not (cones.exp or cones.power), units.linear == units.m
         self.take_rows(0, rows, EQUALITY)
         explicit: list[Cone] = [Zero(self.m)]
         first = self.m
@@ -88,6 +89,7 @@ class ScaledProgram:
         self.general = self.m
         self.take_rows(0, rows, BOUND)
         self.transpose()
+        self.find_runs()
         bounds: Bounds = Bounds(self.m - self.general, self.arena)
         bounds.columns = self.index + self.start[self.general]
         bounds.coefficients = self.value + self.start[self.general]
@@ -117,6 +119,19 @@ class ScaledProgram:
             if self.origin[i] >= rows:
                 self.index[end[i]] = (self.origin[i] - rows) % self.n
                 end[i] += 1
+
+    def find_runs(self) -> cython.void:
+        self.run = self.arena.ints(2 * self.general)
+        for i in range(self.general):
+            run, first = self.run + 2 * i, self.start[i]
+            if self.start[i + 1] - first < LONG_ROW:
+                continue
+            run[0] = run[1] = first
+            for k in range(first + 1, self.start[i + 1]):
+                if self.index[k] != self.index[k - 1] + 1:
+                    first = k
+                elif k + 1 - first > run[1] - run[0]:
+                    run[0], run[1] = first, k + 1
 
     def attach(self) -> cython.void:
         """Give the condensed curved cone its rows of A."""
@@ -214,8 +229,16 @@ class ScaledProgram:
         """out_x += Aᵀz and out_z = Ax, in one pass over A."""
         start, index, value = self.start, self.index, self.value
         for i in range(self.general):
-            total, weight = 0.0, z[i]
-            for k in range(start[i], start[i + 1]):
+            total, weight, first = 0.0, z[i], start[i]
+            if start[i + 1] - first >= LONG_ROW:
+                dense, stop = self.run[2 * i], self.run[2 * i + 1]
+                for k in range(first, dense):
+                    total += value[k] * x[index[k]]
+                    out_x[index[k]] += value[k] * weight
+                total += dot(value + dense, x + index[dense], stop - dense)
+                add_multiple(out_x + index[dense], weight, value + dense, stop - dense)
+                first = stop
+            for k in range(first, start[i + 1]):
                 total += value[k] * x[index[k]]
                 out_x[index[k]] += value[k] * weight
             out_z[i] = total
@@ -289,7 +312,7 @@ class ScaledProgram:
 @cython.cfunc
 @cython.exceptval(check=False)
 def unit_for(natural: cython.double, slack: cython.double) -> cython.double:
-    return slack if slack > knob("CAP", 1e4) * natural else natural
+    return slack if slack > 1e4 * natural else natural
 
 
 @cython.cfunc

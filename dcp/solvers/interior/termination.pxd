@@ -18,12 +18,13 @@ cdef class Termination:
     cdef double* terms_z
     cdef double tol_feas, tol_gap_abs, tol_gap_rel, tol_infeas, aim
     cdef double primal, dual, gap
-    cdef bint proves_infeasible, at_rounding
+    cdef bint best_is_feasible, proves_infeasible, at_rounding
     cdef double best_error, proof_error
     cdef double records[2]
     cdef int idle
 
     cdef void reset(self, object settings, double aim) except *
+    cdef bint is_near(self) noexcept nogil
     cdef bint adopt(self) noexcept nogil
     cdef Outcome judge(self) noexcept nogil
     cdef double optimality(self) noexcept nogil

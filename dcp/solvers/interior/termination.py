@@ -4,15 +4,15 @@
 import cython
 from cython.cimports.dcp.solvers.interior.iterate import Iterate
 from cython.cimports.dcp.solvers.interior.scaled import ScaledProgram
-from cython.cimports.dcp.solvers.vectors import clamp, dot, knob, largest
+from cython.cimports.dcp.solvers.vectors import clamp, dot, largest
 from cython.cimports.libc.math import INFINITY, fabs, isfinite
 
 from dcp.solvers.settings import Settings
 
 if not cython.compiled:
     from cython.cimports.dcp.solvers.interior.termination import (
-        RUNNING,
         FINISHED,
+        RUNNING,
         STALLED,
         Outcome,
     )
@@ -39,7 +39,7 @@ class Termination:
         self.idle += 1
         error, before = self.optimality(), self.best_error
         if error < before:
-            self.best_error = error
+            self.best_error, self.best_is_feasible = error, max(self.primal, self.dual) <= self.tol_feas
             self.best.copy(self.point)
         if error <= self.aim or (self.best_error <= 1 and error > before / 2):
             return FINISHED
@@ -47,7 +47,7 @@ class Termination:
             return FINISHED
         if self.best_error < 0.7 * self.records[0] or self.proof_error < 0.7 * self.records[1]:
             self.records[0], self.records[1], self.idle = self.best_error, self.proof_error, 0
-        patience = 3 if self.best_error < 100 else 15 if self.proof_error <= 1 else knob("PAT", 40)
+        patience = 3 if self.best_error < 100 else 15 if self.proof_error <= 1 else 40
         if self.program.curved_condensed is not None and (self.best_error < 1e5 or self.proof_error <= 1):
             patience = min(patience, 6)  # the Schur complement has run out of digits, and waiting will not help
         return STALLED if self.idle >= patience else RUNNING
@@ -58,6 +58,15 @@ class Termination:
             return False
         self.best.copy(self.point)
         return True
+
+    def is_near(self) -> cython.bint:
+        """Whether the best point counts as optimal, although the iteration may have stalled short of the tolerances.
+
+        Curved cones lose half the digits. With no interior point, the objective moves as the root of the residuals.
+        """
+        if self.program.is_linear:
+            return self.best_error <= 10
+        return self.best_error <= (1000 if self.best_is_feasible and self.program.curved_condensed is None else 100)
 
     def note_proof(self, error: cython.double, infeasible: cython.bint) -> cython.bint:
         """Keep the best certificate, and say whether it is beyond doubt.
@@ -77,7 +86,7 @@ class Termination:
         n, m, rx, rz = self.program.n, self.program.m, self.point.rx, self.point.rz
         objective = self.point.quadratic / 2 + self.point.linear
         size = min(fabs(objective), max(fabs(objective + self.program.constant), 1e-4 * fabs(objective)))
-        floor = clamp(1 / self.program.units.cost, knob("FLOOR", 1e-4), 1)
+        floor = clamp(1 / self.program.units.cost, 1e-4, 1)
         # The residuals' effect on the objective counts in full, and may not cancel the complementarity.
         gap = self.point.complementarity + fabs(dot(self.point.x, rx, n)) + fabs(dot(self.point.z, rz, m))
         self.gap = gap / max(size, floor)
@@ -85,7 +94,7 @@ class Termination:
         limit = max(1e3, self.program.units.forced, fabs(self.point.linear) + self.point.quadratic)
         self.primal = largest(rz, m) / (1 + min(largest(self.point.x, n), limit))
         self.dual = largest(rx, n) / (1 + min(largest(self.point.z, m), limit))
-        if error < 1e5:
+        if error < 1e4:
             self.program.magnitudes(self.point.x, self.point.z, self.terms_x, self.terms_z)
             self.primal = relative(rz, self.program.b, self.terms_z, limit, m)
             self.dual = relative(rx, self.program.q, self.terms_x, limit, n)
