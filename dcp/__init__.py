@@ -1,11 +1,14 @@
 """Disciplined convex programming: model, check, solve, and be told why."""
 
+import importlib as _importlib
+import typing as _typing
+
 from dcp import atoms, constraints, error, methods, settings, solvers, transforms
+from dcp import solver_names as _solver_names
 from dcp.analysis.conjugates import conjugate, suppfunc
 from dcp.analysis.convexity import analyze, explain, from_sympy, latex, rewrite, to_sympy
 from dcp.analysis.tradeoff import pareto
 from dcp.atoms import *  # noqa: F403
-from dcp.atoms.perspective import Perspective as perspective
 from dcp.error import DCPError, DGPError, DPPError, DQCPError, FormatError, ParameterError, SolverError
 from dcp.expressions.cones import PSD, SOC, ExpCone, FiniteSet, PowCone3D, PowConeND
 from dcp.expressions.constant import Constant
@@ -17,6 +20,7 @@ from dcp.files import read
 from dcp.options import installed_solvers
 from dcp.problem import Problem
 from dcp.solver_names import *  # noqa: F403
+from dcp.solvers import ConeProgram, Cones
 from dcp.solvers.solution import (
     INFEASIBLE,
     INFEASIBLE_INACCURATE,
@@ -28,3 +32,25 @@ from dcp.solvers.solution import (
     USER_LIMIT,
 )
 from dcp.transforms import linearize, partial_optimize
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Expression", "Variable", "Parameter", "CallbackParam", "Constant",
+    "Constraint", "Zero", "NonNeg", "NonPos", "SOC", "PSD", "ExpCone", "PowCone3D", "PowConeND", "FiniteSet",
+    "Problem", "Objective", "Minimize", "Maximize", "read", "installed_solvers", "ConeProgram", "Cones",
+    "linearize", "partial_optimize", "suppfunc", "conjugate", "pareto",
+    "explain", "rewrite", "analyze", "to_sympy", "from_sympy", "latex",
+    "OPTIMAL", "INFEASIBLE", "UNBOUNDED", "USER_LIMIT", "SOLVER_ERROR",
+    "OPTIMAL_INACCURATE", "INFEASIBLE_INACCURATE", "UNBOUNDED_INACCURATE",
+    "DCPError", "DPPError", "DGPError", "DQCPError", "ParameterError", "SolverError", "FormatError",
+    "constraints", "error", "methods", "settings", "solvers", "transforms",
+]  # fmt: skip
+__all__ += atoms.__all__
+__all__ += _solver_names.__all__
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name == "torch":  # loads PyTorch, so only on use
+        return _importlib.import_module("dcp.torch")
+    raise AttributeError(f"dcp has no name {name!r}")

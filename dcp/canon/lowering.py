@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dcp.atoms.perspective import Homogenised
+from dcp.atoms.rescaling import rescaled_below
 from dcp.atoms.wraps import Wrap
 from dcp.canon.builder import Builder
 from dcp.canon.forms import ONE, Form, Row
@@ -64,6 +65,7 @@ class Lowering:
         """Add a constraint's rows. Returns their cone and their place among the rows of that cone."""
         if isinstance(constraint, Comparison):
             lhs, rhs = constraint.args
+            lhs = rescaled_below(lhs, rhs)
             row, terms = self._expand([(-1.0, lhs), (1.0, rhs)], constraint.shape)
             self.lower(terms)
             return constraint._cone, self.builder.add_rows(
