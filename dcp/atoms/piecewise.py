@@ -32,6 +32,7 @@ from dcp.expressions.traits import (
     direction,
     product_sign,
 )
+from dcp.expressions.tree import postorder
 
 
 class Abs(Unary):
@@ -144,6 +145,16 @@ class Ordered(Atom):
     @property
     def range_sign(self) -> int:
         return common_sign(self.args)
+
+    @property
+    def is_integer_valued(self) -> bool:  # type: ignore[override]
+        """Whether it only chooses among whole numbers."""
+
+        def chooses(node: Any) -> bool:
+            return bool(node.args and node.extremum)
+
+        below = postorder([self], lambda node: not chooses(node))
+        return chooses(self) and all(chooses(node) or getattr(node, "is_integer_valued", False) for node in below)
 
     def _signed(self, x: Any) -> Any:
         """x, turned so that the entries that count are the largest."""

@@ -17,10 +17,14 @@ from dcp.expressions.constraints import Constraint
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Variable
 from dcp.expressions.linear import Sum
-from dcp.expressions.traits import AFFINE, CONVEX, INCREASING, NO_VARIABLES, NONNEG, ZERO
+from dcp.expressions.traits import AFFINE, CONVEX, INCREASING, NONNEG, ZERO
 
-# A step function forgives a solver this much; an open level set is closed by twice as much.
 STEP_TOLERANCE = 1e-6
+
+
+def _slack(whole: Any) -> Any:
+    """How far from a whole number a solver may land. An open level set is closed by twice as much."""
+    return np.clip(5e-8 * np.abs(whole), STEP_TOLERANCE, 0.2)
 
 
 class Step(Unary):
@@ -36,29 +40,30 @@ class Step(Unary):
         return 0.0
 
     def _snapped(self, x: Array) -> Array:
-        return np.where(np.abs(x - np.rint(x)) <= STEP_TOLERANCE, np.rint(x), x) + 0.0
+        slack = STEP_TOLERANCE if self.is_constant() else _slack(x)
+        return np.where(np.abs(x - np.rint(x)) <= slack, np.rint(x), x) + 0.0
 
 
 class Ceil(Step):
-    """The least whole number that is not below x. Within 1e-6 of a whole number, x counts as that number."""
+    """The least whole number that is not below x. Within a solver's tolerance of one, x counts as whole."""
 
     def evaluate(self, x: Array) -> Array:
         return np.ceil(self._snapped(x))
 
     def level_set(self, level: Any, below: bool) -> list[Constraint] | None:
         x = self.args[0]
-        return [x <= np.floor(level) if below else x >= np.ceil(level) - 1 + 2 * STEP_TOLERANCE]
+        return [x <= np.floor(level) if below else x >= np.ceil(level) - 1 + 2 * _slack(level)]
 
 
 class Floor(Step):
-    """The greatest whole number that is not above x. Within 1e-6 of a whole number, x counts as that number."""
+    """The greatest whole number that is not above x. Within a solver's tolerance of one, x counts as whole."""
 
     def evaluate(self, x: Array) -> Array:
         return np.floor(self._snapped(x))
 
     def level_set(self, level: Any, below: bool) -> list[Constraint] | None:
         x = self.args[0]
-        return [x <= np.floor(level) + 1 - 2 * STEP_TOLERANCE if below else x >= np.ceil(level)]
+        return [x <= np.floor(level) + 1 - 2 * _slack(level) if below else x >= np.ceil(level)]
 
 
 class Sign(Step):
@@ -67,7 +72,7 @@ class Sign(Step):
     range_sign = 0
 
     def evaluate(self, x: Array) -> Array:
-        return np.where(x > (0 if self._traits & NO_VARIABLES else STEP_TOLERANCE), 1.0, -1.0)
+        return np.where(x > (0 if self.is_constant() else STEP_TOLERANCE), 1.0, -1.0)
 
     def level_set(self, level: Any, below: bool) -> list[Constraint] | None:
         if np.any(level < -1 if below else level > 1):

@@ -16,6 +16,7 @@ from dcp.expressions.traits import CONCAVE, CONVEX, DECREASING, INCREASING
 from dcp.expressions.tree import postorder
 
 STEP = 1e-6
+pytestmark = pytest.mark.filterwarnings("ignore:.*both sides of 0")
 
 
 def built(case, is_complex=False, **attributes):

@@ -174,6 +174,13 @@ def test_data_may_be_a_parameter(atom):
 # Scale
 
 
+@pytest.mark.parametrize("whole", [12, 100_000])
+def test_a_step_is_not_crossed_by_round_off(whole):
+    assert optimum(cp.Minimize(cp.floor(t)), t >= whole, qcp=True) == whole
+    assert optimum(cp.Maximize(cp.ceil(t)), t <= whole, qcp=True) == whole
+    assert optimum(cp.Minimize(cp.max(cp.ceil(x))), x >= whole + 0.5, qcp=True) == whole + 1
+
+
 def test_values_do_not_overflow():
     assert cp.pnorm(np.array([1e200, 1e200]), 3).value == pytest.approx(2 ** (1 / 3) * 1e200)
     assert cp.geo_mean(np.full(500, 1e200)).value == pytest.approx(1e200)
