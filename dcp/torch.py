@@ -85,14 +85,7 @@ class Layer(torch.nn.Module):
     def _solve(self, k: int, values: Sequence[Array]) -> Solved:
         given = {}
         for parameter, value in zip(self._inputs, values, strict=True):
-            # A gradient step keeps neither symmetry nor a pattern, so the layer reads the nearest value that does.
-            linear = {
-                a: on for a, on in parameter._attributes.items() if a in ("symmetric", "hermitian", "diag", "sparsity")
-            }
-            if linear or parameter.is_hermitian():
-                kind = {"hermitian": True} if parameter.is_complex() else {"symmetric": True}
-                value = attributes.project(linear | (kind if parameter.is_hermitian() else {}), value)
-            given[parameter] = parameter._checked(value)
+            given[parameter] = parameter._checked(_structured(parameter, value))
         solved = self._model.solve(self._settings, self._gp, given, Solver().solve)
         if solved.status != OPTIMAL and self._settings.tol_feas < DEFAULTS.tol_feas:
             solved = self._model.solve(_usual(self._settings), self._gp, given, Solver().solve)
@@ -101,6 +94,14 @@ class Layer(torch.nn.Module):
         if solved.status != OPTIMAL:
             warn(f"the solution of case {k} of the batch may be inaccurate")
         return solved
+
+
+def _structured(parameter: Parameter, value: Array) -> Array:
+    """A gradient step keeps neither symmetry nor a pattern exactly, so the layer reads the nearest value that does."""
+    kept = {name: on for name, on in parameter._attributes.items() if name not in attributes.ORDERED}
+    if kept.pop("PSD", False) | kept.pop("NSD", False):
+        kept["hermitian" if parameter.is_complex() else "symmetric"] = True
+    return attributes.project(kept, value) if kept else value
 
 
 def _usual(settings: Settings) -> Settings:
