@@ -74,6 +74,8 @@ def within_structure(leaf: Leaf, gradient: Array) -> Array:
     """The projection, on its last axes, onto the changes that keep a leaf symmetric, sparse, real and so on."""
     given = leaf._attributes
     gradient = gradient.real if leaf.is_real() else 1j * gradient.imag if "imag" in given else gradient
+    if not given:
+        return gradient
     structure = attributes.structure_of(given)
     if structure & SYMMETRIC:
         gradient = (gradient + gradient.mT) / 2

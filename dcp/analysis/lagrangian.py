@@ -9,7 +9,7 @@ import numpy as np
 
 from dcp.analysis import margins
 from dcp.analysis.adjoints import pull_back, within_structure
-from dcp.analysis.derivatives.system import noise
+from dcp.analysis.solves import noise
 from dcp.expressions import attributes
 from dcp.expressions.arrays import Array, broadcast_sources, dense
 from dcp.expressions.constraints import Comparison, Constraint, NonPos, Zero
@@ -40,7 +40,6 @@ class Lagrangian:
     ) -> None:
         self.cost, self.values, self.gp = cost, values, gp
         self._seeds: dict[Expression, Array] = {}
-        self._signs = noise(64)
         self.objective = 0.0 if cost is None else float(self._add(cost, np.full(cost.shape, sense)).sum())
         self.terms: dict[Constraint, Array] = {}
         for constraint, dual in duals.items():
@@ -61,7 +60,7 @@ class Lagrangian:
             if weights.shape != node.shape:
                 whole, seed = seed, np.zeros(node.size, seed.dtype)
                 np.add.at(seed, broadcast_sources(node.shape, weights.shape), whole)
-            signs = np.resize(np.roll(self._signs, len(self._seeds)), node.size)
+            signs = noise(node.size, len(self._seeds))
             self._seeds[node] = self._seeds.get(node, 0) + np.array([seed, seed * signs])
         return np.where(weights != 0, np.conj(weights) * (np.log(value) if self.gp else value), 0).real
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dcp.analysis import margins, prices
-from dcp.analysis.derivatives.system import UNMET, linearised, noise
+from dcp.analysis.derivatives.system import UNMET, linearised
 from dcp.analysis.perturbation import optimal_values
 from dcp.analysis.report import Report, Table, entry_names, listing, new_axes, title
 from dcp.analysis.solves import by_entry, columns_of, current, is_geometric, require_duals, rows_of, sense_of, values_at
@@ -198,14 +198,11 @@ class _Reader:
 
     def _find_drift(self) -> None:
         """An arbitrary direction in which the duals of the rows, and of the bounds, can move and stay optimal."""
+        system = linearised(self.solved)
         try:
-            system = linearised(self.solved)
+            self.drift = system.solve(system.arbitrary())[1][len(self.column_units) :, 0]
         except SolverError:
             return
-        n = len(self.column_units)
-        right = noise(len(system.scale)) / system.scale
-        right[:n] = 0
-        self.drift = system.solve(right[:, None])[1][n:, 0]
         z = self.drift * self.cost_unit / self.row_units
         moved = (system.program.A.T @ z) * system.is_held + prices.force_of_attribute_rows(self.solved, z)
         self.bound_drift = prices.by_variable(self.solved, moved * self.column_units / self.cost_unit)

@@ -19,6 +19,9 @@ from dcp.solvers.program import ConeProgram
 from dcp.solvers.settings import DEFAULTS, Settings
 from dcp.solvers.solution import OPTIMAL, USER_LIMIT
 
+_NOISE = np.cos(7 * np.arange(1, 4094) ** 1.5)
+_NOISE.flags.writeable = False
+
 
 def current(solved: Solved | None, question: str) -> Solved:
     """The last solve, if there was one and the parameters are still as it saw them."""
@@ -103,6 +106,12 @@ class Point(NamedTuple):
     @classmethod
     def of(cls, solution: Any) -> Point:
         return cls(solution.x, solution.s, solution.z, solution.z_lower, solution.z_upper)
+
+
+def noise(size: int, shift: int = 0) -> Array:
+    """Numbers in [−1, 1] with no pattern, the same on every run."""
+    start = 101 * shift % len(_NOISE)
+    return _NOISE[start : start + size] if start + size <= len(_NOISE) else np.resize(np.roll(_NOISE, -start), size)
 
 
 def with_integers_fixed(program: ConeProgram, x: Array) -> ConeProgram:

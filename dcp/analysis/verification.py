@@ -12,10 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dcp.analysis import margins
-from dcp.analysis.derivatives.system import noise
 from dcp.analysis.lagrangian import Lagrangian
 from dcp.analysis.report import Report, Table, entry_names, title
-from dcp.analysis.solves import Point, current, is_geometric, sense_of, with_integers_fixed
+from dcp.analysis.solves import Point, current, is_geometric, noise, sense_of, with_integers_fixed
 from dcp.canon.model import Solved
 from dcp.error import SolverError
 from dcp.expressions import attributes
@@ -157,7 +156,7 @@ def _is_continuous(variable: Variable) -> bool:
 
 
 def _nudged(point: dict[Variable, Array], phase: int) -> dict[Variable, Array]:
-    steps, start, nudged = noise(phase * sum(value.size for value in point.values()))[phase - 1 :: phase], 0, {}
+    steps, start, nudged = noise(sum(value.size for value in point.values()), phase), 0, {}
     for variable, value in point.items():
         step, start = steps[start : start + value.size].reshape(value.shape), start + value.size
         step = step if attributes.MIRRORED.isdisjoint(variable._attributes) else (step + step.mT) / 2

@@ -13,33 +13,40 @@ from dcp.analysis.solves import Point, columns_of
 from dcp.canon.builder import stored_entries
 from dcp.canon.compiled import Compiled
 from dcp.expressions.arrays import Array, dense, sparse_matrix
+from dcp.expressions.attributes import MIRRORED
 from dcp.expressions.calculus import jacobians
 from dcp.expressions.evaluation import evaluate_all
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Leaf, Parameter
+from dcp.expressions.traits import NO_PARAMETERS
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.simplex.scaling import column_of_entries
 
 
 class Link:
-    """A sparse matrix as bare triplets, for it is used only once or twice. It acts on the columns of a matrix."""
+    """A sparse matrix as bare triplets, for it is used only once or twice. It acts on the columns of a matrix.
 
-    def __init__(self, shape: tuple[int, int], pieces: Iterable[Triplets]) -> None:
-        self.shape, self.pieces = shape, [piece for piece in pieces if len(piece[0])]
+    A piece whose rows and columns are slices is an identity.
+    """
+
+    def __init__(self, shape: tuple[int, int], pieces: list[tuple[Any, Any, Any]]) -> None:
+        self.shape, self.pieces = shape, pieces
 
     @property
     def T(self) -> Link:
         return Link(self.shape[::-1], [(columns, rows, values) for rows, columns, values in self.pieces])
 
     def __matmul__(self, vectors: Array) -> Array:
-        from scipy.sparse import coo_array
-
-        if not self.pieces:
-            return np.zeros((self.shape[0], vectors.shape[1]))
-        rows, columns, values = self.pieces[0] if len(self.pieces) == 1 else map(np.concatenate, zip(*self.pieces))  # noqa: B905
-        if vectors.shape[1] == 1 and values.dtype.kind == vectors.dtype.kind == "f":
-            return np.bincount(rows, values * vectors[columns, 0], self.shape[0])[:, None]
-        return coo_array((values, (rows, columns)), shape=self.shape) @ vectors
+        is_real = vectors.dtype.kind == "f" and not any(np.iscomplexobj(values) for _, _, values in self.pieces)
+        result = np.zeros((self.shape[0], vectors.shape[1]), float if is_real else complex)
+        for rows, columns, values in self.pieces:
+            if isinstance(rows, slice):
+                result[rows] += vectors[columns]
+            elif vectors.shape[1] == 1:
+                np.add.at(result[:, 0], rows, values * vectors[:, 0].take(columns))
+            else:
+                result += sparse_matrix(rows, columns, values, self.shape) @ vectors
+        return result
 
 
 class Stack:
@@ -71,14 +78,16 @@ def parameter_link(compiled: Compiled, values: Mapping[Parameter, Any], paramete
     return Link((start, parameters.size), pieces)
 
 
-def _slopes(node: Expression, start: int, values: Mapping[Parameter, Any], parameters: Stack) -> Iterator[Triplets]:
-    from scipy.sparse import coo_array, eye_array
-
+def _slopes(node: Expression, start: int, values: Mapping[Parameter, Any], parameters: Stack) -> Iterator[Any]:
     if node in parameters.starts:
-        entries = stored_entries(node)
-        entries = np.arange(node.size) if entries is None else entries
-        yield start + np.arange(len(entries)), parameters.starts[node] + entries, np.ones(len(entries))
+        first, entries = parameters.starts[node], stored_entries(node)
+        if entries is None:
+            yield slice(start, start + node.size), slice(first, first + node.size), 1.0
+        else:
+            yield start + np.arange(len(entries)), first + entries, np.ones(len(entries))
     elif node.args and any(parameter in parameters.starts for parameter in node.parameters()):
+        from scipy.sparse import coo_array, eye_array
+
         found = pull_back({node: eye_array(node.size, format="csr")}, evaluate_all([node], values), "parameter")
         if found is None:
             raise ValueError(f"{node} has no derivative at the parameters' values")
@@ -89,10 +98,16 @@ def _slopes(node: Expression, start: int, values: Mapping[Parameter, Any], param
 
 def variable_link(compiled: Compiled, x: Array, variables: Stack) -> Link:
     """The change of the variables, for a change of the columns."""
-    pieces = []
+    pieces: list[Any] = []
     for variable, start in variables.starts.items():
         source = compiled.reduction.variables[variable] if compiled.reduction else variable
-        if source is variable:
+        if (
+            source is variable
+            and compiled.layouts[variable].entries is None
+            and not variable._attributes.keys() & MIRRORED
+        ):
+            pieces.append((slice(start, start + variable.size), compiled.layouts[variable].columns, 1.0))
+        elif source is variable:
             entries, columns = columns_of(compiled, variable)
             pieces.append((start + entries, columns, np.ones(len(columns))))
         else:
@@ -111,33 +126,46 @@ def _through_reduction(compiled: Compiled, source: Expression, x: Array) -> Iter
         yield slope.row, columns[slope.col], slope.data
 
 
-def data_link(compiled: Compiled, program: ConeProgram, point: Point) -> tuple[Link, Array]:
-    """From θ and the exponents: the right-hand side of the linearised conditions, and the gradient of the value.
-
-    The right-hand side is (−dq − dP·x − dAᵀz, db − dA·x). The value moves as the Lagrangian does, by
-    dr + dqᵀx + ½xᵀdP·x + zᵀ(dA·x − db).
-    """
+def data_link(compiled: Compiled, program: ConeProgram, point: Point) -> Link:
+    """From θ and the exponents to the right-hand side of the linearised conditions, (−dq − dP·x − dAᵀz, db − dA·x)."""
     x, z, n = point.x, point.z, len(point.x)
     q, b, P, A = compiled.q, compiled.b, compiled.P.data, compiled.A.data
     is_cost = q.targets < n
     pieces = [(q.targets[is_cost], q.slots[is_cost], -q.weights[is_cost]), (n + b.targets, b.slots, b.weights)]
-    terms = [(q.slots, q.weights * np.append(x, 1.0)[q.targets]), (b.slots, -b.weights * z[b.targets])]
     if len(P.slots):
-        i, j = compiled.P.indices[P.targets], column_of_entries(compiled.P)[P.targets]  # type: ignore[arg-type]
-        halves = np.where(i == j, 0.5, 1.0) * P.weights
-        pieces += [(i, P.slots, -halves * x[j]), (j, P.slots, -halves * x[i])]
-        terms.append((P.slots, halves * x[i] * x[j]))
+        i, j = _varying(compiled.P)
+        halves = np.where(i == j, -0.5, -1.0) * P.weights
+        pieces += [(i, P.slots, halves * x[j]), (j, P.slots, halves * x[i])]
     if len(A.slots):
-        i, j = compiled.A.indices[A.targets], column_of_entries(compiled.A)[A.targets]  # type: ignore[arg-type]
-        pieces += [(j, A.slots, -A.weights * z[i]), (n + i, A.slots, moved := -A.weights * x[j])]
-        terms.append((A.slots, -moved * z[i]))
-    if any(exponent.parameters() for exponent in compiled._exponents):
+        i, j = _varying(compiled.A)
+        pieces += [(j, A.slots, A.weights * (-z).take(i)), (n + i, A.slots, A.weights * (-x).take(j))]
+    if _has_varying_exponents(compiled):
         rows, slots, ds, dz = _boundary_shifts(compiled, program, point)
         forces = (program.A.T @ sparse_matrix(rows, slots, dz, (len(z), slots.max() + 1))).tocoo()
         pieces += [(n + rows, slots, -ds), (forces.row, forces.col, -forces.data)]
-        terms.append((slots, z[rows] * ds))
-    count = compiled.slot_count + len(program.cones.power)
-    return Link((n + len(z), count), pieces), sum(np.bincount(slots, rates, count) for slots, rates in terms)
+    return Link((n + len(z), compiled.slot_count + len(program.cones.power)), [p for p in pieces if len(p[0])])
+
+
+def lagrangian_gradient(compiled: Compiled, program: ConeProgram, point: Point) -> Array:
+    """In θ and the exponents. The optimal value moves as the Lagrangian does: dr + dqᵀx + ½xᵀdP·x + zᵀ(dA·x − db)."""
+    x, z, count = point.x, point.z, compiled.slot_count + len(program.cones.power)
+    gradient = compiled.q.pull_back(np.append(x, 1.0), count) - compiled.b.pull_back(z, count)
+    i, j = compiled.P.indices, column_of_entries(program._P)
+    gradient += compiled.P.data.pull_back(np.where(i == j, 0.5, 1.0) * x[i] * x[j], count)
+    gradient += compiled.A.data.pull_back(z[compiled.A.indices] * x[column_of_entries(program._A)], count)
+    if _has_varying_exponents(compiled):
+        rows, slots, ds, _ = _boundary_shifts(compiled, program, point)
+        gradient += np.bincount(slots, z[rows] * ds, count)
+    return gradient
+
+
+def _varying(matrix: Any) -> tuple[Array, Array]:
+    """The row and column of each term of a MatrixMap that has a parameter."""
+    return matrix.indices.take(matrix.data.targets).astype(int), column_of_entries(matrix).take(matrix.data.targets)
+
+
+def _has_varying_exponents(compiled: Compiled) -> bool:
+    return any(not exponent._traits & NO_PARAMETERS for exponent in compiled._exponents)
 
 
 def _boundary_shifts(compiled: Compiled, program: ConeProgram, point: Point) -> tuple[Array, Array, Array, Array]:

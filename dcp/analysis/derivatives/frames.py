@@ -2,52 +2,57 @@
 
 With v = s − z, s is the projection of v on the cone, and ds = D·dv and dz = (D − I)·dv for a symmetric D with
 eigenvalues in [0, 1]. The eigenvalue of a direction is its `give`: at 0 it binds (ds = 0), and at 1 it is free
-(dz = 0). A frame says the same in a form that keeps the system sparse and quasi-definite:
+(dz = 0). A frame says the same in a form that is sparse and quasi-definite, and whose pattern the cones alone fix:
 
-    dz = E·y,    Eᵀds = F·σ − give∘y,    Fᵀy + stiffness∘σ = 0
+    dz = 0 on the free rows,  and on the others  ds = F·σ,  Fᵀdz + stiffness∘σ = 0
 
 Everything is in the program's natural units, where s and z can be compared.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcp.error import SolverError
 from dcp.expressions.arrays import Array
-from dcp.solvers.program import ConeProgram
+from dcp.solvers.program import Cones
 from dcp.solvers.semidefinite.packing import SQRT2, block_rows, starts_of, unpacked
 
 # Where a slack and its multiplier both vanish, an interior-point method leaves each near √μ and a vertex leaves zeros.
-BALANCED, VANISHED = 1e-3, 1e-10
-MOST_ENTRIES = 100_000_000
+BALANCED, VANISHED = 1e-2, 1e-10
 TINY = 1e-30
 
 Triplets = tuple[Array, Array, Array]
 
 
-class Frame:
-    """E and F as lists of triplets. `has_kink` says that some slack and its multiplier both vanish."""
+class Eigenbasis(NamedTuple):
+    """A semidefinite cone, whose F would be dense. Packed entry (i, j) of QᵀdS·Q has the give of that place."""
 
-    def __init__(self, program: ConeProgram, s: Array, z: Array) -> None:
-        self.E: list[Triplets] = []
+    rows: Array
+    Q: Array
+    give: Array
+
+
+class Frame:
+    """`has_kink` says that some slack and its multiplier both vanish, and `is_vertex` that they are exactly 0."""
+
+    def __init__(self, cones: Cones, s: Array, z: Array) -> None:
+        self.is_free = np.zeros(len(s), bool)
         self.F: list[Triplets] = []
-        self.give: list[Array] = []
-        self.stiffness: list[Array] = [np.empty(0)]
-        self.size = self.extra = 0  # of y and of σ
+        self.stiffness: list[Array] = []
+        self.eigenbases: list[Eigenbasis] = []
         self.has_kink = self.is_vertex = False
 
-        cones = program.cones
-        linear = cones.zero + cones.nonneg
-        binds = self.binds(s[cones.zero : linear], z[cones.zero : linear])
-        self._hold(np.concatenate([np.arange(cones.zero), cones.zero + binds.nonzero()[0]]))
+        linear = slice(cones.zero, cones.zero + cones.nonneg)
+        self.is_free[linear] = ~self.binds(s[linear], z[linear])
+        if cones.is_linear:
+            return
         if cones.soc:
-            self._second_order(linear + starts_of(np.array(cones.soc)), s, z)
+            self._second_order(linear.stop + starts_of(np.array(cones.soc)), s, z)
         starts = block_rows(cones)
         for start, stop in zip(starts[:-1], starts[1:], strict=True):
-            self._semidefinite(program, np.arange(start, stop), s[start:stop], z[start:stop])
+            self._semidefinite(np.arange(start, stop), unpacked(s[start:stop]), unpacked(z[start:stop]))
         triples = np.arange(starts[-1], len(s)).reshape(-1, 3)
         if cones.exp:
             self._exponential(rows := triples[: cones.exp], s[rows], z[rows])
@@ -56,81 +61,47 @@ class Frame:
 
     def binds(self, slack: Array, multiplier: Array) -> Array:
         """Where the multiplier outweighs the slack. It notes the pairs of which neither does."""
-        larger, smaller = np.maximum(slack, multiplier), np.minimum(slack, multiplier)
-        self.is_vertex |= bool((larger < VANISHED).any())
-        self.has_kink |= self.is_vertex or bool((smaller > BALANCED * larger).any())
+        larger = np.maximum(slack, multiplier)
+        self.is_vertex |= bool(larger.min(initial=1) < VANISHED)
+        self.has_kink |= self.is_vertex or bool((np.minimum(slack, multiplier) > BALANCED * larger).any())
         return multiplier > slack
 
-    def _new_rows(self, give: Array) -> Array:
-        self.give.append(give)
-        self.size += len(give)
-        return np.arange(self.size - len(give), self.size)
-
     def _new_columns(self, stiffness: Array) -> Array:
+        start = sum(map(len, self.stiffness))
         self.stiffness.append(stiffness)
-        self.extra += len(stiffness)
-        return np.arange(self.extra - len(stiffness), self.extra)
-
-    def _hold(self, rows: Array) -> Array:
-        """ds = 0 on these rows."""
-        self.E.append((rows, new := self._new_rows(np.zeros(len(rows))), np.ones(len(rows))))
-        return new
-
-    def _along(self, rows: Array, directions: Array, give: Array) -> None:
-        """Each line of `directions` is a unit vector over a line of `rows`, with that give."""
-        new = self._new_rows(give).repeat(directions.shape[1])
-        weights = directions * np.sqrt(1 - give)[:, None]
-        self.E.append((np.broadcast_to(rows, directions.shape).ravel(), new, weights.ravel()))
+        return np.arange(start, start + len(stiffness))
 
     def _second_order(self, starts: Array, s: Array, z: Array) -> None:
-        """On the boundary s ∥ (1, u) is free, z ∥ (1, −u) binds, and all across u has one give."""
+        """On the boundary, (1, u) ∥ s is free and (1, −u) ∥ z binds. The directions (uᵢ, eᵢ) share one give."""
         heads, count = starts[:-1], len(starts) - 1
         rows, cone = np.arange(starts[0], starts[-1]), np.arange(count).repeat(np.diff(starts))
         is_tail = rows != heads[cone]
         v = (s - z)[rows] * is_tail
-        norm = np.sqrt(np.bincount(cone, v * v, count))
-        u = v / np.maximum(norm, TINY)[cone]
+        norm = np.sqrt(np.bincount(cone, v * v, count)) + TINY
+        u = v / norm[cone]
         s_along, z_along = np.bincount(cone, u * s[rows], count), np.bincount(cone, u * z[rows], count)
         is_apex = self.binds(s[heads] + s_along, z[heads] + z_along)
         on_boundary = self.binds(s[heads] - s_along, z[heads] - z_along) & ~is_apex
-        self._hold(rows[is_apex[cone]])
+        self.is_free[rows] = ~(is_apex | on_boundary)[cone]
 
-        kept, rank = on_boundary[cone], on_boundary.cumsum() - 1
-        normals = self._new_rows(np.zeros(on_boundary.sum()))
-        self.E.append((rows[kept], normals[rank[cone[kept]]], np.where(is_tail, -u, 1)[kept] / SQRT2))
-        kept &= is_tail
-        give = np.clip((1 + (s - z)[heads] / np.maximum(norm, TINY)) / 2, 0, 1)[cone[kept]]
-        self.E.append((rows[kept], across := self._new_rows(give), np.sqrt(1 - give)))
-        self.F.append((across, self._new_columns(np.zeros(len(normals)))[rank[cone[kept]]], u[kept]))
+        along = self._new_columns(1.0 - on_boundary)
+        self.F.append((rows, along[cone], np.where(is_tail, u, 1) * on_boundary[cone] / SQRT2))
+        cone = cone[is_tail]
+        give = (on_boundary * np.clip((1 + (s - z)[heads] / norm) / 2, 0, 1))[cone]
+        across, weights = self._new_columns(1 - give), np.sqrt(give)
+        self.F += [(rows[is_tail], across, weights), (heads[cone], across, weights * u[is_tail])]
 
-    def _semidefinite(self, program: ConeProgram, rows: Array, s: Array, z: Array) -> None:
-        """With V = Q·diag(λ)·Qᵀ, the direction qᵢqⱼᵀ + qⱼqᵢᵀ has give (λᵢ⁺ + λⱼ⁺) / (|λᵢ| + |λⱼ|)."""
-        S, Z = unpacked(s), unpacked(z)
+    def _semidefinite(self, rows: Array, S: Array, Z: Array) -> None:
+        """With S − Z = Q·diag(λ)·Qᵀ, the direction qᵢqⱼᵀ + qⱼqᵢᵀ has give (λᵢ⁺ + λⱼ⁺) / (|λᵢ| + |λⱼ|)."""
         spectrum, Q = np.linalg.eigh(S - Z)
         binds = self.binds(((S @ Q) * Q).sum(axis=0), ((Z @ Q) * Q).sum(axis=0))
-        if binds.all() or not binds.any():
-            self._hold(rows if binds.any() else rows[:0])
-            return
-        j, i = np.tril_indices(len(S))
-        size = abs(spectrum) + TINY
-        give = ((size * ~binds)[i] + (size * ~binds)[j]) / (size[i] + size[j])
-
-        # Either list the directions in which z moves, at the cost of mixing the rows of A, or those in which s does.
-        A, z_moves, s_moves = program._A, give < 1, give > 0
-        touching = np.flatnonzero((rows[0] <= A.indices) & (A.indices <= rows[-1]))
-        columns = len(np.unique(A.indptr.searchsorted(touching, side="right")))
-        by_rows = z_moves.sum() * (columns + len(rows)) <= 4 * s_moves.sum() * len(rows)
-        kept = z_moves if by_rows else s_moves
-        if kept.sum() * len(rows) > MOST_ENTRIES:
-            raise SolverError(f"a semidefinite cone of side {len(S)} is too large to differentiate through")
-        first, second, weight = Q.T[i[kept]], Q.T[j[kept]], np.where(i == j, 1 / SQRT2, 1)
-        directions = (first[:, i] * second[:, j] + first[:, j] * second[:, i]) * weight * weight[kept, None]
-        if by_rows:
-            self._along(rows, directions, give[kept])
-        else:
-            held, new = self._hold(rows), self._new_columns(1 - give[kept])
-            weights = directions * np.sqrt(give[kept])[:, None]
-            self.F.append((np.tile(held, len(new)), new.repeat(len(held)), weights.ravel()))
+        if not binds.any():
+            self.is_free[rows] = True
+        elif not binds.all():
+            j, i = np.tril_indices(len(S))
+            size = abs(spectrum) + TINY
+            positive = size * ~binds
+            self.eigenbases.append(Eigenbasis(rows, Q, (positive[i] + positive[j]) / (size[i] + size[j])))
 
     def _exponential(self, rows: Array, s: Array, z: Array) -> None:
         """On the boundary s ∥ (ρ, 1, eᵖ) and z ∥ (−eᵖ, (ρ − 1)eᵖ, 1), and both turn with ρ."""
@@ -156,13 +127,15 @@ class Frame:
 
     def _triples(self, rows: Array, s: Array, z: Array, s_depth: Array, z_depth: Array, softness: Array) -> None:
         """On the boundary s is free, z binds, and ds = −softness·dz across both."""
-        is_apex = self.binds(_norms(s), z_depth)
-        kept = self.binds(s_depth, _norms(z)) & ~is_apex
-        self._hold(rows[is_apex].ravel())
-        across = np.cross(s[kept], z[kept])
-        normal = np.where((_norms(s) > _norms(z))[kept, None], np.cross(across, s[kept]), z[kept])  # trust the longer
-        for direction, give in ((normal, np.zeros(len(normal))), (across, softness[kept] / (1 + softness[kept]))):
-            self._along(rows[kept], direction / _norms(direction)[:, None], give)
+        s_norm, z_norm = _norms(s), _norms(z)
+        is_apex = self.binds(s_norm, z_depth)
+        on_boundary = self.binds(s_depth, z_norm) & ~is_apex
+        self.is_free[rows] = ~(is_apex | on_boundary)[:, None]
+        across = np.cross(s, z)
+        along = np.where((s_norm > z_norm)[:, None], s, np.cross(z, across))  # the longer of the two is the surer
+        for direction, give in ((along, 1.0 * on_boundary), (across, on_boundary * softness / (1 + softness))):
+            weights = direction * (np.sqrt(give) / _norms(direction))[:, None]
+            self.F.append((rows.ravel(), self._new_columns(1 - give).repeat(3), weights.ravel()))
 
 
 def _norms(vectors: Array) -> Array:

@@ -13,9 +13,9 @@ import numpy as np
 
 from dcp._warnings import warn
 from dcp.analysis.adjoints import within_structure
-from dcp.analysis.derivatives.chain import Stack, data_link, parameter_link, variable_link
-from dcp.analysis.derivatives.system import UNMET, linearised, noise
-from dcp.analysis.solves import Point, cone_form, current, is_geometric, require_duals, sense_of
+from dcp.analysis.derivatives.chain import Stack, data_link, lagrangian_gradient, parameter_link, variable_link
+from dcp.analysis.derivatives.system import UNMET, linearised
+from dcp.analysis.solves import Point, cone_form, current, is_geometric, noise, require_duals, sense_of
 from dcp.canon.model import Solved
 from dcp.error import SolverError
 from dcp.expressions.arrays import Array, dense, numeric
@@ -36,7 +36,7 @@ class SolutionMap:
         self.solved, self.parameters, self.variables = solved, Stack(parameters), Stack(variables)
         point = Point.of(solved.solution)
         self.to_theta = parameter_link(compiled, solved.parameter_values, self.parameters)
-        self.to_data, self.value_gradient = data_link(compiled, program, point)
+        self.to_data = data_link(compiled, program, point)
         self.to_variables = variable_link(compiled, point.x, self.variables)
         self.to_variables.shape = self.variables.size, self.to_data.shape[0]  # nothing depends on dz
 
@@ -51,7 +51,8 @@ class SolutionMap:
     def value_gradients(self) -> dict[Parameter, Any]:
         """Those of the optimal value, which are the Lagrangian's and need no factorisation."""
         rate = sense_of(self.solved) * (self.solved.value or 0.0 if is_geometric(self.solved) else 1.0)
-        return _structured(self.parameters, self._to_parameters(rate * self.value_gradient[:, None]) + 0.0)
+        slopes = lagrangian_gradient(*cone_form(self.solved, "a derivative"), Point.of(self.solved.solution))
+        return _structured(self.parameters, self._to_parameters(rate * slopes[:, None]) + 0.0)
 
     def _to_parameters(self, gradients: Array) -> Array:
         return (self.to_theta.T @ gradients).conj()
@@ -63,20 +64,25 @@ class SolutionMap:
         return (self.to_variables.T @ gradients.conj()).real
 
     def _solve(self, right: Array) -> Array:
-        """Two arbitrary right-hand sides go along: one that cannot be met shows that there is no derivative."""
+        """An arbitrary right-hand side goes along. If it is met, the solution and the duals are unique."""
         system = linearised(self.solved)
-        probes = self._from_variables(_arbitrary(self.variables)), self._from_parameters(_arbitrary(self.parameters))
-        found, unmet = system.solve(np.hstack([*probes, right]))
-        faults = (*(abs(unmet[:, :2]).max(axis=0, initial=0) > UNMET), system.frame.has_kink)
-        reasons = [reason for reason, fault in zip((NOT_UNIQUE, DEGENERATE, KINK), faults, strict=True) if fault]
-        if reasons:
-            warn(f"the solution may not be differentiable here: {reasons[0]}")
-        return found[:, 2:]
+        found, unmet = system.solve(np.hstack([system.arbitrary(), right]))
+        reason = KINK if system.frame.has_kink else None
+        if abs(unmet[:, 0]).max(initial=0) > UNMET:
+            if not self._is_met(self._from_variables(_arbitrary(self.variables))):
+                reason = NOT_UNIQUE
+            elif self.has_ridge():
+                reason = DEGENERATE
+        if reason:
+            warn(f"the solution may not be differentiable here: {reason}")
+        return found[:, 1:]
 
     def has_ridge(self) -> bool:
         """Whether the gradient of the Lagrangian in the parameters varies over the optimal points and duals."""
-        _, unmet = linearised(self.solved).solve(self._from_parameters(_arbitrary(self.parameters)))
-        return bool(abs(unmet).max(initial=0) > UNMET)
+        return not self._is_met(self._from_parameters(_arbitrary(self.parameters)))
+
+    def _is_met(self, right: Array) -> bool:
+        return bool(abs(linearised(self.solved).solve(right)[1]).max(initial=0) <= UNMET)
 
 
 def _arbitrary(leaves: Stack) -> Array:
