@@ -3,7 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
-from dcp import atoms, constraints, error, methods, settings, solvers, transforms
+from dcp import _paths, atoms, constraints, error, methods, settings, solvers, transforms
 from dcp import solver_names as _solver_names
 from dcp.analysis.conjugates import conjugate, suppfunc
 from dcp.analysis.convexity import analyze, explain, from_sympy, latex, rewrite, to_sympy
@@ -48,6 +48,8 @@ __all__ = [
 ]  # fmt: skip
 __all__ += atoms.__all__
 __all__ += _solver_names.__all__
+
+_paths.install()
 
 
 def __getattr__(name: str) -> _typing.Any:

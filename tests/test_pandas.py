@@ -14,12 +14,20 @@ content = pd.DataFrame(np.array([[2.0, 0, 1], [0, 1, 1]]), ["fibre", "protein"],
 @pytest.mark.parametrize("operation", [operator.add, operator.sub, operator.truediv])
 @pytest.mark.parametrize("data", [price, content + 1], ids=["series", "frame"])
 def test_pandas_on_either_side(operation, data):
-    x = cp.Variable(data.shape, value=2 * data.to_numpy())
+    x = cp.Variable(index=data.index, columns=getattr(data, "columns", None), value=2 * data)
     for expression, wanted in [
         (operation(x, data), operation(2 * data, data)),
         (operation(data, x), operation(data, 2 * data)),
     ]:
         assert isinstance(expression, cp.Expression) and expression.value.equals(wanted)
+
+
+def test_labelled_data_alone_leaves_results_as_arrays():
+    buy = cp.Variable(3)
+    floor = buy >= price
+    cp.Problem(cp.Minimize(price @ buy), [floor]).solve()
+    assert all(type(value) is np.ndarray for value in (floor.dual_value, (content @ buy).value))
+    assert floor.dual_value[0] == pytest.approx(3)
 
 
 def test_a_labelled_model():

@@ -50,16 +50,17 @@ def numeric(value: Any) -> Any:
 
 def _from_objects(array: Array) -> Array:
     for entry in array.flat:
+        if hasattr(type(entry), "curvature"):
+            raise ValueError(f"expected numbers, not the expression {entry}: join those with hstack, vstack or bmat")
         if not hasattr(entry, "__float__") and not hasattr(entry, "__complex__"):
-            hint = ": join expressions with hstack, vstack or bmat" if hasattr(entry, "curvature") else ""
-            raise TypeError(f"expected numbers, not {type(entry).__name__}{hint}")
+            raise TypeError(f"expected numbers, not {type(entry).__name__}")
     array = array.astype(np.complex128)
     return array if array.imag.any() else array.real
 
 
 def as_shape(shape: Any) -> Shape:
     try:
-        sizes = tuple(map(operator.index, shape if isinstance(shape, tuple | list) else (shape,)))
+        sizes = tuple(map(operator.index, shape if np.iterable(shape) else (shape,)))
     except TypeError:
         raise ValueError(f"a shape is a whole number or a tuple of them, not {shape!r}") from None
     if any(size < 0 for size in sizes):

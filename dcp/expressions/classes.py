@@ -115,7 +115,7 @@ def _compose(outer: int, inner: list[int], directions: list[int]) -> int:
 
 def curvature_name(root: Any) -> str:
     """The strongest class that any of the rules can show."""
-    if _has_no_variables(root):
+    if root.is_constant():
         return "CONSTANT"
     names = {AFFINE: "AFFINE", CONVEX: "CONVEX", CONCAVE: "CONCAVE"}
     if root._traits & AFFINE:

@@ -9,7 +9,7 @@ import numpy as np
 from dcp.expressions.arithmetic import Add, Multiply, Negative
 from dcp.expressions.arrays import Array, Shape, broadcast_shape, positions
 from dcp.expressions.constant import as_expression
-from dcp.expressions.constraints import Constraint, Membership
+from dcp.expressions.constraints import Constraint, Membership, holding
 from dcp.expressions.distances import exponential_distance, power_distance, second_order_distance
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Variable
@@ -40,8 +40,16 @@ class ConeConstraint(Constraint):
         if self.is_complex():
             raise ValueError(f"{type(self).__name__} takes real arguments, not complex ones")
 
-    def violation(self) -> Any:
-        return np.linalg.norm(np.ravel(super().violation()))
+    def _dual_parts(self) -> list[Any]:
+        return [None] * len(self.args) if self._dual is None else list(self._dual)
+
+    @property
+    def dual_value(self) -> list[Any]:
+        return self._dual_parts()
+
+    @property
+    def dual_variables(self) -> list[Variable]:
+        return [holding(dual, arg.shape) for dual, arg in zip(self._dual_parts(), self.args, strict=True)]
 
 
 class SOC(ConeConstraint):
@@ -65,6 +73,12 @@ class SOC(ConeConstraint):
     @property
     def size(self) -> int:
         return self.args[0].size + self.args[1].size
+
+    @property
+    def dual_value(self) -> list[Any]:
+        """The multipliers of t and of X. That of a vector X is a matrix with one column, or one row if axis=1."""
+        bound, rest = self._dual_parts()
+        return [bound, rest if rest is None or np.ndim(rest) == 2 else self._by_rows(np.reshape(rest, (1, -1)))]
 
     def _by_rows(self, X: Any) -> Any:
         return X.T if self.axis == 0 else X
@@ -93,6 +107,8 @@ class TripleCone(ConeConstraint):
         shape = broadcast_shape(*(arg.shape for arg in args))
         super().__init__([broadcast(arg, shape) for arg in args], constr_id)
         self.shape = (3, *shape)
+
+    x, y, z = (property(lambda self, k=k: self.args[k]) for k in range(3))
 
     def _rows(self) -> Expression:
         return Columns(self.args[0].size, *self.args)

@@ -14,7 +14,7 @@ from dcp.expressions import classes
 from dcp.expressions.arrays import Array, Shape, broadcast_shape, dense
 from dcp.expressions.constant import Constant, as_expression
 from dcp.expressions.evaluation import evaluate_all
-from dcp.expressions.expression import Expression, bound, in_context
+from dcp.expressions.expression import Expression, asks_for_labels, bound, in_context
 from dcp.expressions.labels import Labels, broadcast_labels, labelled
 from dcp.expressions.leaves import Variable
 from dcp.expressions.pickling import restore
@@ -38,6 +38,10 @@ def written_at() -> tuple[str, int] | None:
             return frame.f_code.co_filename, frame.f_lineno
         frame = frame.f_back
     return None
+
+
+def holding(dual: Any, shape: Shape) -> Variable:
+    return Variable(shape, value=dual, complex=np.iscomplexobj(dual))
 
 
 class Constraint(Tree):
@@ -93,13 +97,11 @@ class Constraint(Tree):
     @property
     def dual_value(self) -> Any:
         """The multiplier y in f + y·(lhs − rhs), for `lhs == rhs` and `lhs <= rhs`, with f the objective minimised."""
-        return labelled(self._dual, self._index) if self._index else self._dual
+        return labelled(self._dual, self._index) if self._index and asks_for_labels(self) else self._dual
 
     @property
     def dual_variables(self) -> list[Variable]:
-        duals = self._dual if isinstance(self._dual, list) else [self._dual]
-        shapes = [self.shape if dual is None else np.shape(dual) for dual in duals]
-        return [Variable(s, value=d, complex=np.iscomplexobj(d)) for s, d in zip(shapes, duals, strict=True)]
+        return [holding(self._dual, self.shape)]
 
     def save_dual_value(self, value: Any) -> None:
         self._dual = value
@@ -300,7 +302,14 @@ class Zero(Signed):
         return Equality(expr, 0)
 
 
-class NonNeg(Signed):
+class Orthant(Signed):
+    """Its violation is one number, the distance from the cone."""
+
+    def violation(self) -> Any:
+        return np.linalg.norm(np.ravel(super().violation()))
+
+
+class NonNeg(Orthant):
     """expr >= 0."""
 
     _needs = (CONCAVE,)
@@ -309,7 +318,7 @@ class NonNeg(Signed):
         return inequality(0, expr, flipped=True)
 
 
-class NonPos(Signed):
+class NonPos(Orthant):
     """expr <= 0."""
 
     _needs = (CONVEX,)

@@ -14,7 +14,7 @@ from dcp.expressions.definiteness import numeric_structure
 from dcp.expressions.evaluation import evaluate
 from dcp.expressions.labels import labelled, labels_of
 from dcp.expressions.printing import CALL, describe
-from dcp.expressions.traits import AFFINE, CONCAVE, CONVEX, NO_VARIABLES, NONNEG, NONPOS, NUMERIC, ZERO
+from dcp.expressions.traits import AFFINE, CONCAVE, CONVEX, NO_INDEX, NO_VARIABLES, NONNEG, NONPOS, NUMERIC, ZERO
 from dcp.expressions.tree import Tree, fold, new_id, postorder
 
 if TYPE_CHECKING:
@@ -26,10 +26,11 @@ bound: Any = SimpleNamespace()
 
 
 class Slotted(type):
-    """Gives a node class no instance dictionary unless it asks for one."""
+    """Gives a node class no instance dictionary unless it asks for one. A user's subclass keeps Python's default."""
 
     def __new__(cls, name: str, bases: tuple[type, ...], namespace: dict[str, Any]) -> Slotted:
-        namespace.setdefault("__slots__", ())
+        if namespace.get("__module__", "").startswith("dcp."):
+            namespace.setdefault("__slots__", ())
         return super().__new__(cls, name, bases, namespace)
 
 
@@ -75,7 +76,7 @@ class Expression(Tree, metaclass=Slotted):
     def _presented(self, value: Any) -> Any:
         if value is None or is_sparse(value):
             return value
-        return labelled(value, labels_of(self))
+        return labelled(value, labels_of(self) if not self._traits & NO_INDEX and asks_for_labels(self) else ())
 
     @property
     def grad(self) -> dict[Any, Any]:
@@ -90,6 +91,13 @@ class Expression(Tree, metaclass=Slotted):
     def restrictions(self) -> list[Constraint]:
         """This node's own share of the domain."""
         return []
+
+    def copy(self, args: Any = None) -> Self:
+        """A leaf is its own copy, so that a copied expression stays a function of the same variables."""
+        return self
+
+    def __copy__(self) -> Self:
+        return self.copy()
 
     # Names
 
@@ -406,6 +414,11 @@ def in_context(tree: Any, context: str) -> bool:
     if context.lower() not in ("dcp", "dgp"):
         raise ValueError(f'the context must be "dcp" or "dgp", not {context!r}')
     return tree.is_dcp(dpp=True) if context.lower() == "dcp" else tree.is_dgp(dpp=True)
+
+
+def asks_for_labels(tree: Any) -> bool:
+    """Whether a variable or parameter was given labels. Those of data alone leave results as plain arrays."""
+    return any(node._role in ("variable", "parameter") and not node._traits & NO_INDEX for node in postorder([tree]))
 
 
 def _is_judged_by_value(node: Any) -> bool:

@@ -58,13 +58,20 @@ class Leaf(Expression):
         self._index += (None,) * (self.ndim - len(lengths))
         self._traits &= ~NO_INDEX
 
+    def __init_subclass__(cls) -> None:
+        if "value" in vars(cls):  # the subclass computes its value, so that is the one to use
+            cls._current_value = Leaf._computed_value  # type: ignore[method-assign]
+
     def _current_value(self) -> Any:
         return self._value
 
+    def _computed_value(self) -> Any:
+        value = self.value
+        return None if value is None else numeric(value)
+
     @property
     def value(self) -> Any:
-        value = self._current_value()
-        return self._presented(dense(value) if "sparsity" in self._attributes else value)
+        return self._presented(dense(self._value) if "sparsity" in self._attributes else self._value)
 
     @value.setter
     def value(self, value: Any) -> None:
@@ -102,11 +109,14 @@ class Leaf(Expression):
             value = value.real.copy()
         if self._attributes:
             self._check_attributes(value)
-            if self._traits & ZERO and not is_sparse(
-                value
-            ):  # the rules rely on the sign, so round-off may not break it
-                value = np.maximum(value, 0) if self.is_nonneg() else np.minimum(value, 0)
-        return value if "sparsity" in self._attributes or "diag" in self._attributes else dense(value)
+            if self._traits & ZERO:  # the rules rely on the sign, so round-off may not break it
+                limit = np.maximum if self.is_nonneg() else np.minimum
+                if is_sparse(value):
+                    value.data = limit(value.data, 0)
+                else:
+                    value = limit(value, 0)
+        is_patterned = "sparsity" in self._attributes or "diag" in self._attributes
+        return value if is_patterned or self._role == "parameter" else dense(value)
 
     def _check_labels(self, data: Any) -> None:
         if not self._traits & NO_INDEX:
@@ -164,7 +174,7 @@ class Leaf(Expression):
     @property
     def bounds(self) -> list[Any] | None:
         pair = self._attributes.get("bounds")
-        return pair and [side if isinstance(side, Expression) else np.broadcast_to(side, self.shape) for side in pair]
+        return pair and [side if isinstance(side, Expression) else side.copy() for side in pair]
 
     def _parametric_bounds(self) -> list[Expression]:
         return [side for side in self._attributes.get("bounds", ()) if isinstance(side, Expression)]
@@ -182,10 +192,10 @@ class Leaf(Expression):
         return rules.structure_of(self._attributes)
 
     def format(self, *args: str) -> str:
-        return f"{self._prefix}{self._id}" if self._name is None else self._name
+        return self.name()
 
     def name(self) -> str:
-        return self.format()
+        return f"{self._prefix}{self._id}" if self._name is None else self._name
 
     def __repr__(self) -> str:
         flags = "".join(f", {name}={'True' if on is True else '...'}" for name, on in self._attributes.items())
@@ -193,8 +203,12 @@ class Leaf(Expression):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """A separate leaf with the same name and a new id."""
-        state = copy.deepcopy(pickling.slot_values(self) | vars(self), memo)
+        extras, slots = self.__getstate__()
+        state = copy.deepcopy(slots | extras, memo)
         return pickling.restore(type(self), state | {"_id": new_id(), "_name": self.name()})
+
+    def __getstate__(self) -> Any:
+        return {name: value for name, value in vars(self).items() if name != "_solved"}, pickling.slot_values(self)
 
 
 class Variable(Leaf):
@@ -240,13 +254,6 @@ class Variable(Leaf):
         """A new variable with this one's shape and attributes."""
         return pickling.restore(Variable, pickling.slot_values(self) | {"_id": new_id(), "_value": None})
 
-    def __getstate__(self) -> Any:
-        return {name: value for name, value in vars(self).items() if name != "_solved"}, pickling.slot_values(self)
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        memo[id(self._solved)] = None
-        return super().__deepcopy__(memo)
-
 
 class Parameter(Leaf):
     """Data that can change between solves without compiling again. It takes the attributes of a variable."""
@@ -268,13 +275,10 @@ class CallbackParam(Parameter):
         super().__init__(shape, **options)
         self._callback = callback
 
-    def _current_value(self) -> Any:
-        value = self._callback()
-        return None if value is None else self._checked(value)
-
     @property
     def value(self) -> Any:
-        return self._presented(self._current_value())
+        value = self._callback()
+        return None if value is None else self._presented(self._checked(value))
 
     @value.setter
     def value(self, value: Any) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 from dcp.error import DCPError
 from dcp.expressions import classes
@@ -40,6 +40,9 @@ class Objective(Tree):
     def value(self) -> Any:
         value = evaluate(self.expr)
         return None if value is None else value.sum()
+
+    def copy(self, args: Any = None) -> Self:
+        return type(self)(*self.args if args is None else args)
 
     def is_dcp(self, dpp: bool = False) -> bool:
         return bool((classes.parametrised_curvature(self.expr) if dpp else self.expr._traits) & self._needs)

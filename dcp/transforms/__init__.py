@@ -1,5 +1,6 @@
 """Functions that make expressions out of other expressions, constraints or whole problems."""
 
+from dcp.analysis.conjugates import suppfunc
 from dcp.transforms import scalarize
 from dcp.transforms.indicator import Indicator as indicator
 from dcp.transforms.linearize import linearize
@@ -13,6 +14,7 @@ __all__ = [
     "max",
     "partial_optimize",
     "scalarize",
+    "suppfunc",
     "targets_and_priorities",
     "weighted_sum",
 ]

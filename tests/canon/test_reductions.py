@@ -25,7 +25,7 @@ def test_a_complex_second_order_cone_and_its_dual():
     cone = cp.SOC(t, z)
     value = cp.Problem(cp.Minimize(cp.real(c.conj() @ z)), [cone, t == 1]).solve()
     assert value == pytest.approx(-np.linalg.norm(c))
-    np.testing.assert_allclose(cone.dual_value[1], c, atol=1e-6)
+    np.testing.assert_allclose(cone.dual_value[1][:, 0], c, atol=1e-6)
 
 
 def test_real_data_made_of_imaginary_parts():

@@ -24,7 +24,7 @@ def test_projection_gives_the_violation_and_the_dual(shapes, cone):
     points = [np.random.default_rng(k).normal(size=shape) for k, shape in enumerate(shapes)]
     args = [cp.Variable(point.shape, value=point) for point in points]
     constraint = cone(*args)
-    distance = constraint.violation()
+    distance = np.linalg.norm(constraint.violation())
     objective = sum(cp.sum_squares(arg - point) for arg, point in zip(args, points, strict=True)) / 2
     assert cp.Problem(cp.Minimize(objective), [constraint]).solve() == pytest.approx(distance**2 / 2, rel=1e-6)
     assert distance > 0.1 and constraint.value(1e-6)

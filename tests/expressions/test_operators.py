@@ -93,7 +93,7 @@ x, X = cp.Variable(3), cp.Variable((2, 3))
         (lambda: np.ones(3) > x, NotImplementedError, "strict"),
         (lambda: x / 0, ZeroDivisionError, "zero"),
         (lambda: x + "one", TypeError, "numbers"),
-        (lambda: x + [x[0], x[1], x[2]], TypeError, "hstack"),
+        (lambda: x + [x[0], x[1], x[2]], ValueError, "hstack"),
         (lambda: x[3], IndexError, "out of bounds"),
         (lambda: X >> 0, ValueError, "square"),
         (lambda: x <= 1j, ValueError, "no order"),

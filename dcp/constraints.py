@@ -1,6 +1,5 @@
 """The constraint classes, under the names by which CVXPY programs reach them."""
 
-from dcp.constraints import constraint as constraint
 from dcp.expressions.cones import PSD, SOC, ExpCone, FiniteSet, PowCone3D, PowConeND
 from dcp.expressions.constraints import Constraint, Equality, Inequality, NonNeg, NonPos, Zero
 

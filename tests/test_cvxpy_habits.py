@@ -1,0 +1,155 @@
+"""What programs written for CVXPY rely on, beyond the values of their problems."""
+
+import copy
+import importlib
+import pickle
+import warnings
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import dcp as cp
+
+
+def nearest():
+    x = cp.Variable(2, name="x")
+    return cp.Problem(cp.Minimize(cp.sum_squares(x - 1)), [x >= 2])
+
+
+@pytest.mark.parametrize(
+    ("path", "wanted"),
+    [
+        ("expressions.variable.Variable", cp.Variable),
+        ("expressions.expression.Expression", cp.Expression),
+        ("expressions.constants.constant.Constant", cp.Constant),
+        ("expressions.constants.Parameter", cp.Parameter),
+        ("problems.problem.Problem", cp.Problem),
+        ("constraints.constraint.Constraint", cp.Constraint),
+        ("constraints.nonpos.Inequality", type(cp.Variable() <= 0)),
+        ("constraints.zero.Equality", type(cp.Variable() == 0)),
+        ("atoms.affine.wraps.psd_wrap", cp.psd_wrap),
+        ("atoms.affine.vstack.Vstack", type(cp.bmat([[cp.Variable()]]))),
+    ],
+)
+def test_long_spellings_by_import_and_by_attribute(path, wanted):
+    module, _, name = path.rpartition(".")
+    assert getattr(importlib.import_module(f"dcp.{module}"), name) is wanted
+    assert eval(f"cp.{path}") is wanted
+
+
+def test_a_long_spelling_hides_no_function():
+    from dcp.atoms.norm import norm
+
+    assert norm is cp.atoms.norm is cp.norm
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 1e4},
+        {"use_quad_obj": False, "bibtex": True, "nlp": False, "solver_verbose": False},
+        {"solver": "scs", "use_indirect": False, "eps": 1e-7},
+        {"solver": cp.CLARABEL, "accept_unknown": True},
+        {"solver": cp.HIGHS, "highs_options": {"time_limit": 10.0}},
+    ],
+    ids=str,
+)
+def test_options_in_cvxpy_spellings_pass_quietly(options):
+    if options.get("solver", "DCP").upper() not in cp.installed_solvers():
+        pytest.skip("the solver is not installed")
+    with warnings.catch_warnings(action="error"):
+        assert nearest().solve(**options) == pytest.approx(2, abs=1e-5)
+
+
+def test_tuning_is_ignored_with_a_warning_but_a_misspelling_is_an_error():
+    with pytest.warns(UserWarning, match="ignores polish, rho"):
+        assert nearest().solve(polish=True, rho=0.1) == pytest.approx(2)
+    with pytest.raises(ValueError, match="did you mean 'time_limit'"):
+        nearest().solve(time_limt=1)
+    with pytest.raises(ValueError, match="convex problems only"):
+        nearest().solve(nlp=True)
+
+
+def test_a_solver_path_goes_on_until_an_answer_is_sure():
+    x = cp.Variable(3)
+    problem = cp.Problem(cp.Minimize(cp.log_sum_exp(x)), [cp.sum(x) == 0])
+    unable = [name for name in cp.installed_solvers() if name == cp.HIGHS]
+    assert problem.solve(solver_path=[*unable, (cp.DCP, {"max_iters": 1}), cp.DCP]) == pytest.approx(np.log(3))
+    with pytest.warns(UserWarning, match="user_limit"):
+        problem.solve(solver_path=[(cp.DCP, {"max_iters": 1}), *unable])
+    with pytest.raises(ValueError, match="list of solver names"):
+        problem.solve(solver_path=[])
+
+
+def test_a_shallow_copy_keeps_the_variables():
+    x = cp.Variable(2)
+    objective = cp.Minimize(cp.sum(x))
+    assert copy.copy(x) is x.copy() is x
+    assert objective.copy().expr is objective.expr and copy.copy(x + 1).args[0] is x
+
+
+@pytest.mark.parametrize("twin_of", [copy.deepcopy, lambda problem: pickle.loads(pickle.dumps(problem))])
+def test_a_deep_copy_of_a_solved_problem_is_solved_and_separate(twin_of):
+    problem = nearest()
+    problem.solve()
+    twin = twin_of(problem)
+    assert (twin.status, twin.value) == (cp.OPTIMAL, problem.value)
+    assert twin.constraints[0].shadow_price == pytest.approx([2, 2])
+    twin.var_dict["x"].value = [0, 0]
+    assert problem.var_dict["x"].value == pytest.approx([2, 2])
+    assert twin.solve() == pytest.approx(2) and twin.var_dict["x"].value == pytest.approx([2, 2])
+
+
+def test_subclasses_of_leaves():
+    class Stock(cp.Variable):
+        def name(self):
+            return "stock"
+
+    class Doubled(cp.Parameter):
+        @property
+        def value(self):
+            return 2 * super().value
+
+    class Measured(cp.Constant):
+        def __init__(self, value, unit):
+            super().__init__(value)
+            self.unit = unit
+
+    stock, demand, margin = Stock(), Doubled(), Measured(1, "kg")
+    demand.save_value(3)
+    assert cp.Problem(cp.Minimize(stock), [stock >= demand + margin]).solve() == pytest.approx(7)
+    assert (str(stock + margin), margin.unit) == ("stock + 1", "kg")
+
+
+def test_a_parameter_keeps_a_sparse_value():
+    A, x = cp.Parameter((2, 2), nonneg=True), cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.sum(x) + cp.sum(cp.exp(A))), [A @ x >= 1, x >= A[0, 1]])
+    for scale in (1, 4):
+        A.value = scale * sp.eye(2, format="csc")
+        assert sp.issparse(A.value)
+        assert problem.solve() == pytest.approx(2 / scale + 2 + 2 * np.exp(scale))
+    assert problem.gradient(A)[0, 0] == pytest.approx(np.exp(4) - 1 / 16)
+
+
+def test_the_shapes_of_cone_duals():
+    t, x = cp.Variable(), cp.Variable(2)
+    cone = cp.SOC(t, x)
+    assert cone.dual_value == [None, None] and cp.ExpCone(x, x, x).dual_value == [None] * 3
+    assert [dual.shape for dual in cone.dual_variables] == [(1,), (2,)]
+    cp.Problem(cp.Minimize(t), [cone, x == [3, 4]]).solve()
+    np.testing.assert_allclose(cone.dual_value[1], [[-0.6], [-0.8]], atol=1e-6, strict=True)
+    assert cone.dual_variables[1].value == pytest.approx([-0.6, -0.8], abs=1e-6)
+
+
+def test_the_shapes_of_violations():
+    x = cp.Variable(2, value=[-3, -4])
+    assert (x >= 0).violation().tolist() == cp.Zero(x).violation().tolist() == [3, 4]
+    assert cp.NonNeg(x).violation() == cp.NonPos(-x).violation() == 5
+    assert cp.SOC(np.zeros(2), cp.vstack([x, 0 * x])).violation() == pytest.approx(np.array([3, 4]) / np.sqrt(2))
+
+
+def test_shapes_and_bounds_as_given():
+    assert cp.Variable(np.array([2, 3])).shape == (2, 3)
+    assert cp.Variable(3, bounds=[None, 1]).bounds == [-np.inf, 1]
+    assert cp.Variable(2)[2:].curvature == "CONSTANT"
