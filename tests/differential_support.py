@@ -161,7 +161,8 @@ def _compare_solves(ours, theirs):
     except Exception:
         return "no oracle"
     ours.problem.solve()
-    if theirs.problem.status.endswith(("inaccurate", "limit")) or np.isnan(theirs.problem.value):
+    has_no_value = theirs.problem.status == "optimal" and not np.isfinite(theirs.problem.value)  # round-off at an edge
+    if has_no_value or theirs.problem.status.endswith(("inaccurate", "limit")):
         return "no oracle"
     if (ours.problem.status, theirs.problem.status) == ("infeasible", "unbounded"):  # a ray alone proves neither
         assert cvxpy.Problem(cvxpy.Minimize(0), _all_limits(theirs.problem)).solve(solver="CLARABEL") == np.inf

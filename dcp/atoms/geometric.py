@@ -107,15 +107,17 @@ def diff_pos(x: Any, y: Any) -> Expression:
     return Multiply(x, OneMinusPos(Divide(y, x)))
 
 
-class EyeMinusInv(Atom):
-    """(I − X)⁻¹, for a positive matrix whose spectral radius is below 1."""
-
+class OfPositiveMatrix(Atom):
     range_sign = NONNEG
     log_log_convexity = CONVEX
     log_log_monotonicity = (INCREASING,)
 
     def __init__(self, X: Any) -> None:
         super().__init__(X)
+
+
+class EyeMinusInv(OfPositiveMatrix):
+    """(I − X)⁻¹, for a positive matrix whose spectral radius is below 1."""
 
     def infer_shape(self) -> Shape:
         return (square_side(self.args[0], self.symbol),) * 2
@@ -137,15 +139,8 @@ def resolvent(X: Any, s: Any) -> Expression:
     return Divide(EyeMinusInv(Divide(X, s)), s)
 
 
-class PfEigenvalue(Atom):
+class PfEigenvalue(OfPositiveMatrix):
     """The spectral radius of a positive matrix."""
-
-    range_sign = NONNEG
-    log_log_convexity = CONVEX
-    log_log_monotonicity = (INCREASING,)
-
-    def __init__(self, X: Any) -> None:
-        super().__init__(X)
 
     def infer_shape(self) -> Shape:
         square_side(self.args[0], self.symbol)

@@ -20,6 +20,7 @@ from dcp.expressions.atom import Elementwise, Graph
 from dcp.expressions.classes import Degree
 from dcp.expressions.constant import Constant, as_expression
 from dcp.expressions.constraints import Constraint
+from dcp.expressions.evaluation import ROUND_OFF
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Variable
 from dcp.expressions.linear import Concatenate, reshaped
@@ -303,18 +304,15 @@ class GeoMean(Reduction):
     def _weights(self) -> Array:
         return self.p / self.p.sum()
 
-    @property
-    def nonneg_args(self) -> Sequence[int]:
-        return (0,) if self.p.all() else ()
-
     def restrictions(self) -> list[Constraint]:
-        return super().restrictions() or [self._rows(self.args[0])[:, self.p > 0] >= 0]
+        x = self.args[0]
+        return [(x if self.p.all() else self._rows(x)[:, self.p > 0]) >= 0]
 
     def reduce(self, rows: Array, *others: Any) -> Array:
-        return np.prod(rows**self._weights, 1)
+        return np.prod(np.where((rows < 0) & (rows > -ROUND_OFF), 0.0, rows) ** self._weights, 1)
 
     def _slopes(self, rows: Array) -> Array:
-        return np.where(self.p > 0, self._weights / rows, 0.0)
+        return np.where(self.p > 0, self._weights / np.maximum(rows, 0), 0.0)
 
     def gradient(self, rows: Array, *others: Any) -> Array:
         return self._slopes(rows) * self.reduce(rows)[:, None]

@@ -23,7 +23,7 @@ from dcp.expressions.linear import Sum
 from dcp.expressions.substitution import substitute
 
 HARMLESS = 1e3  # a bound within this factor of 1 needs no unit
-SMALLEST, LARGEST = 1e-14, 1e40
+SMALLEST, LARGEST = 1e-40, 1e40
 
 
 class Unit(Unary):

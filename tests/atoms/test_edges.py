@@ -84,6 +84,31 @@ def test_an_empty_sum_or_norm_is_zero(atom):
     assert atom(empty).value == 0
 
 
+def test_round_off_below_zero_counts_as_zero():
+    y = cp.Variable(3, value=[-1e-10, 2, -5])
+    assert cp.geo_mean(y, [1, 1, 0]).value == cp.geo_mean(y[:2]).value == cp.sqrt(y[0]).value == 0
+
+
+def test_labels_follow_the_axes_that_remain():
+    pd = pytest.importorskip("pandas")
+    frame = pd.DataFrame(np.arange(1.0, 7).reshape(2, 3), ["a", "b"], ["u", "v", "w"])
+    Y = cp.Variable(index=frame.index, columns=frame.columns, value=frame)
+    for got, want in [
+        (cp.max(Y, axis=0), frame.max()),
+        (cp.mean(Y, axis=1), frame.mean(axis=1)),
+        (cp.std(Y, axis=0, ddof=1), frame.std()),
+        (cp.norm(Y, axis=-1), (frame**2).sum(axis=1) ** 0.5),
+        (cp.cumsum(Y, axis=1), frame.cumsum(axis=1)),
+        (cp.sqrt(Y), frame**0.5),
+    ]:
+        assert all(a.equals(b) for a, b in zip(got.value.axes, want.axes, strict=True))
+        assert_allclose(got.value, want)
+    assert cp.vstack([Y, Y[0]]).value.columns.equals(frame.columns)
+    assert cp.hstack([Y, Y]).value.index.equals(frame.index)
+    with pytest.raises(ValueError, match="labels disagree"):
+        cp.quad_form(Y[0], frame.cov().iloc[::-1, ::-1])
+
+
 # Hidden domains
 
 
