@@ -66,10 +66,16 @@ class Cvxopt(Peer):
         if program.cones.exp or program.cones.power or program.integer.any() or program.P.nnz:
             raise ValueError("CVXOPT is run on linear, second-order and semidefinite programs only")
 
+        def column(entries: Any) -> Any:
+            if entries.nnz**2 > 100 * entries.shape[0]:  # spmatrix takes time quadratic in a column's nonzeros
+                return cvxopt.sparse(cvxopt.matrix(entries.toarray()))
+            return cvxopt.spmatrix(entries.data.tolist(), entries.indices.tolist(), [0] * entries.nnz, entries.shape)
+
         def convert(matrix: Any, vector: Any) -> tuple[Any, Any]:
-            coo = matrix.tocoo()
-            entries = cvxopt.spmatrix(coo.data.tolist(), coo.row.tolist(), coo.col.tolist(), coo.shape)
-            return entries, cvxopt.matrix(vector.tolist(), (len(vector), 1), "d")
+            matrix, right = matrix.tocsc(), cvxopt.matrix(vector.tolist(), (len(vector), 1), "d")
+            if not matrix.nnz:
+                return cvxopt.spmatrix([], [], [], matrix.shape), right
+            return cvxopt.sparse([[column(matrix[:, [j]])] for j in range(matrix.shape[1])]), right
 
         form = BoundsAsRows(program)
         cones, rows, zero = form.cones, form.A.tocsr(), form.cones.zero

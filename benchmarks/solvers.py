@@ -75,7 +75,8 @@ def measure(case: Case, folder: Path, repeats: int) -> Record:
     contender(warm_up, settings, {}).run()  # loads what the solver imports on first use
     runs = []
     while not runs or (len(runs) < repeats and runs[0][case.clock] < REPEAT_BELOW):
-        solver = contender(program, settings, options)
+        with stopwatch(case.limit, case.clock):
+            solver = contender(program, settings, options)
         with stopwatch(case.limit, case.clock) as times:
             solver.run()
         runs.append(times)

@@ -117,7 +117,7 @@ def _solve(arguments: argparse.Namespace) -> int:
 
 
 def _as_text(facts: dict[str, Any]) -> str:
-    forms = {"objective": "{:.10g}", "bound": "{:.10g}", "time": "{:.3f} s"}
+    forms = {"objective": "{:.10g}", "bound": "{:.10g}", "time": "{:.4f} s"}
     shown = {key: "none" if value is None else forms.get(key, "{}").format(value) for key, value in facts.items()}
     return "\n".join(f"{key:11}{text}" for key, text in shown.items())
 
