@@ -7,12 +7,15 @@ from collections.abc import Callable
 import numpy as np
 
 from dcp.solvers.branching.model import Model
+from dcp.solvers.branching.relaxation import LinearRelaxation
 from dcp.solvers.branching.workspace import Workspace
 from dcp.solvers.csc import Array
 from dcp.solvers.simplex import Outcome
 
 # Given the fractional columns and their values, says how unwelcome a move down is for each, and a move up.
 Rule = Callable[[Workspace, Array, Array], Array]
+# Searches a model with at most some effort. Returns the effort it took, and its nonzeros after presolve.
+Explore = Callable[[Model, float], tuple[float, int]]
 
 
 def round_unlocked(workspace: Workspace, columns: Array, values: Array) -> None:
@@ -75,21 +78,77 @@ def towards_incumbent(workspace: Workspace, columns: Array, values: Array) -> Ar
     return distances + np.array([upwards, ~upwards])
 
 
+def cheap_to_move(workspace: Workspace, x: Array) -> Array:
+    """Leaves open the integers of least reduced cost, a few for each row."""
+    prices = np.abs(workspace.relaxation.reduced_costs)
+    ranked = np.sort(prices[workspace.integers])
+    is_open = prices <= ranked[min(len(ranked) // 3, 300 + 5 * len(workspace.model.row_lower))]
+    return np.where(is_open, workspace.base, next_to_relaxation(workspace, x))
+
+
+def next_to_relaxation(workspace: Workspace, x: Array) -> Array:
+    """Keeps each integer within the whole numbers next to its value (RENS)."""
+    return np.array([np.floor(x + 1e-5), np.ceil(x - 1e-5)])
+
+
+def agreeing_with_incumbent(workspace: Workspace, x: Array) -> Array:
+    """Fixes the integers on which the relaxation and the incumbent agree (RINS)."""
+    best = workspace.incumbent.solution
+    if best is None or best.x is None:
+        return next_to_relaxation(workspace, x)
+    return np.where(np.abs(x - best.x[workspace.model.columns]) < 1e-5, np.rint(x), workspace.base)
+
+
 RULES: tuple[Rule, ...] = (nearest, cheapest_per_row, fewest_locks, towards_incumbent)
+NEIGHBOURHOODS = (cheap_to_move, agreeing_with_incumbent, next_to_relaxation, agreeing_with_incumbent)
 
 
-def neighbourhood(workspace: Workspace, use_incumbent: bool) -> Model | None:
-    """A smaller program that likely holds a good point, or None if too few integers would be fixed in it.
+class Heuristics:
+    """Takes the dives and the neighbourhoods in turn. Each kind has a share of the effort, which success raises."""
 
-    It fixes the integers on which the relaxation agrees with the incumbent (RINS), or else keeps each
-    within the whole numbers next to its value (RENS).
-    """
-    model, best = workspace.model, workspace.incumbent.solution
-    (lower, upper), x = workspace.base, np.clip(workspace.relaxation.x, *workspace.base)
-    if use_incumbent and best is not None and best.x is not None:
-        narrowed = model.integer & (np.abs(x - best.x[model.columns]) < 1e-5)
-    else:
-        narrowed = model.integer
-    lower, upper = np.where(narrowed, np.floor(x + 1e-5), lower), np.where(narrowed, np.ceil(x - 1e-5), upper)
-    was_open = np.count_nonzero(model.integer & (workspace.base[0] < workspace.base[1]))
-    return model.within(lower, upper) if np.count_nonzero(model.integer & (lower < upper)) < 0.7 * was_open else None
+    def __init__(self, workspace: Workspace, explore: Explore | None) -> None:
+        self._workspace, self._explore = workspace, explore
+        self._dives = self._explorations = self._successes = 0
+        self._dive_effort = 0.0
+        self._exploring_effort = self._in_own_effort(500, 0)
+
+    def run(self) -> bool:
+        """Look for points near the relaxation's optimum. Returns whether it has to be solved again."""
+        workspace = self._workspace
+        columns, values = workspace.fractional()
+        if not len(columns):
+            return False
+        relaxation, has_point = workspace.relaxation, workspace.incumbent.solution is not None
+        if self._explore and self._exploring_effort < relaxation.effort * self._share(0.1, self._explorations):
+            self._search_neighbourhood(self._explore)
+        if self._dive_effort > relaxation.effort * (self._share(0.03, self._dives) if has_point else 0.2):
+            return False
+        if isinstance(relaxation, LinearRelaxation):
+            round_unlocked(workspace, columns, values)
+        bounds, basis, effort = workspace.domain.snapshot(), relaxation.basis(), relaxation.effort
+        dive(workspace, RULES[self._dives % len(RULES)], 2000 + 0.5 * effort)
+        self._dives += 1
+        self._dive_effort += relaxation.effort - effort
+        workspace.domain.enter(bounds)
+        relaxation.start_from(basis)
+        return True
+
+    def _share(self, least: float, calls: int) -> float:
+        return least * (1 + 5 * self._successes / (1 + calls))
+
+    def _search_neighbourhood(self, explore: Explore) -> None:
+        workspace, model, best = self._workspace, self._workspace.model, self._workspace.incumbent.objective
+        narrow = NEIGHBOURHOODS[self._explorations % len(NEIGHBOURHOODS)]
+        base = workspace.base
+        bounds = np.where(model.integer, narrow(workspace, np.clip(workspace.relaxation.x, *base)), base)
+        now_open, was_open = (np.count_nonzero(model.integer & (lower < upper)) for lower, upper in (bounds, base))
+        effort, size = 100.0, 0
+        if now_open < 0.7 * was_open:
+            effort, size = explore(model.within(*bounds), 2000 + 0.05 * workspace.relaxation.effort)
+        self._explorations += 1
+        self._exploring_effort += 20 + self._in_own_effort(effort, size)
+        self._successes += workspace.incumbent.objective < best
+
+    def _in_own_effort(self, effort: float, nonzeros: int) -> float:
+        """An iteration takes a fixed time, and more with the number of nonzeros."""
+        return effort * (3000 + nonzeros) / (3000 + self._workspace.model.rows.nnz)

@@ -53,17 +53,17 @@ class LinearSearch:
             proved, rounds = search.bound, 15
             model, implications = self._reduced(relaxation.model.within(*search.workspace.base))
 
-    def _explore(self, model: Model, most_effort: float) -> float:
-        """Look for points in a smaller model. Returns the effort that took."""
+    def _explore(self, model: Model, most_effort: float) -> tuple[float, int]:
+        """Look for points in a smaller model."""
         quiet = Progress(Settings(time_limit=max(self._progress.deadline - perf_counter(), 0.0)))
         try:
             model, implications = self._reduced(model)
             relaxation = self._with_cuts(model, implications, 5)
             Search(self._workspace(model, relaxation), quiet).run(most_effort, may_restart=False)
         except (Infeasible, Unbounded):
-            return 200
+            return 200, 0
         self._progress.iterations += quiet.iterations
-        return 500 + relaxation.effort
+        return 500 + relaxation.effort, model.rows.nnz
 
     def _reduced(self, model: Model) -> tuple[Model, Found]:
         return probed(presolve(model) if self._presolves else model)

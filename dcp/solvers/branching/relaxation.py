@@ -129,13 +129,15 @@ class ConicRelaxation(Relaxation):
         """Where large terms cancel, the method's gap can be large beside the objective, and the bound is the dual's."""
         x, z_lower, z_upper = solution.x, solution.z_lower, solution.z_upper
         assert x is not None and z_lower is not None and z_upper is not None and solution.objective is not None
-        pairs = (solution.s, solution.z), (x - program.lower, z_lower), (program.upper - x, z_upper)
-        gap = sum(abs(np.where(dual == 0, 0.0, slack) @ dual) for slack, dual in pairs)
+        assert solution.s is not None and solution.z is not None
+        slacks = np.concatenate([solution.s, x - program.lower, program.upper - x])
+        duals = np.concatenate([solution.z, z_lower, z_upper])
+        gap = abs(float(slacks[duals != 0] @ duals[duals != 0]))
         if self._unit == 0 or gap <= 100 * self._settings.tol_gap_rel * (abs(solution.objective) + self._unit):
             gap = 0.0
         is_accurate = solution.status == statuses.OPTIMAL
         self.x[:], self.reduced_costs[:] = x, (z_lower - z_upper) * is_accurate
-        self.bound = solution.objective - float(gap) - (0.0 if is_accurate else 1e-3 * (1 + abs(solution.objective)))
+        self.bound = solution.objective - gap - (0.0 if is_accurate else 1e-3 * (1 + abs(solution.objective)))
 
     def basis(self) -> None:
         return None

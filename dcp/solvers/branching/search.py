@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from dcp.solvers.branching import heuristics
-from dcp.solvers.branching.model import Model
+from dcp.solvers.branching.heuristics import Explore, Heuristics
 from dcp.solvers.branching.progress import Progress
-from dcp.solvers.branching.relaxation import LinearRelaxation
 from dcp.solvers.branching.selection import Branch, Selector
 from dcp.solvers.branching.workspace import Workspace
 from dcp.solvers.csc import Array
@@ -43,19 +40,18 @@ class Search:
         workspace: Workspace,
         progress: Progress,
         proved: float = -math.inf,
-        explore: Callable[[Model, float], float] | None = None,
+        explore: Explore | None = None,
     ) -> None:
-        """`proved` is a bound known already. `explore` searches a smaller model, and returns the effort it took."""
-        self.workspace, self._progress, self._explore = workspace, progress, explore
+        """`proved` is a bound known already. A search with no `explore` is meant to be brief."""
+        self.workspace, self._progress = workspace, progress
         self._relaxation, self._incumbent = workspace.relaxation, workspace.incumbent
-        self._selector = Selector(workspace)
+        self._selector = Selector(workspace, 10_000 if explore else 500)
+        self._heuristics = Heuristics(workspace, explore)
         self._open = [Node(proved, 0, np.zeros(0), self._relaxation.basis(), -math.inf, None, False)]
         self._plunge: list[Node] = []
         self._age = self._failures = self._counted_iterations = self.nodes = 0
         self._root: tuple[float, Array, Array] | None = None  # its optimum, x and reduced costs
         self._base_cutoff = math.inf
-        self._dives = self._explorations = self._successes = 0
-        self._dive_effort = self._exploring_effort = 0.0
         self.abandoned = math.inf  # the least bound of a node that could not be solved
 
     @property
@@ -128,7 +124,11 @@ class Search:
         if outcome is Outcome.UNBOUNDED and branch is None:
             raise Unbounded
         if outcome is Outcome.OPTIMAL and not is_child:
-            outcome = self._look_for_points()
+            if branch is None:
+                relaxation, self._base_cutoff = self._relaxation, math.inf
+                self._root = relaxation.bound, relaxation.x.copy(), relaxation.reduced_costs.copy()
+            if self._heuristics.run():
+                outcome = workspace.solve()
         return self._settle(node, outcome)
 
     def _settle(self, node: Node, outcome: Outcome) -> bool:
@@ -139,11 +139,13 @@ class Search:
             bound, (columns, values) = max(bound, optimum), workspace.fractional()
             if not len(columns):
                 return self._close_leaf(bound)
+            if bound >= workspace.cutoff:  # a heuristic has just found a point
+                return False
             if workspace.cutoff < math.inf:
                 workspace.domain.fix_by_reduced_costs(
                     relaxation.x, relaxation.reduced_costs, workspace.cutoff - optimum
                 )
-            branch = self._selector.choose(columns, values, optimum, self.nodes, 10_000 if self._explore else 500)
+            branch = self._selector.choose(columns, values, optimum, self.nodes)
             down, up = branch.bounds
             if max(down, up) < workspace.cutoff:
                 return self._add_children(branch, bound, optimum)
@@ -187,36 +189,6 @@ class Search:
                 Node(max(bound, branch.bounds[upwards]), self._age, bounds, basis, optimum, branch, upwards)
             )
         return True
-
-    def _look_for_points(self) -> Outcome:
-        """Run the heuristics whose share of the effort allows it, and come back to the node."""
-        workspace, relaxation, best = self.workspace, self._relaxation, self._incumbent.objective
-        if self._root is None:
-            self._root = relaxation.bound, relaxation.x.copy(), relaxation.reduced_costs.copy()
-            self._base_cutoff = math.inf
-        columns, values = workspace.fractional()
-        share = relaxation.effort * (0.2 if best == math.inf else 0.03 * (1 + 5 * self._successes / (1 + self._dives)))
-        is_exploring = self._explore is not None and self._exploring_effort + 500 < self._exploring_share()
-        if not len(columns) or (self._dive_effort > share and not is_exploring):
-            return Outcome.OPTIMAL
-        if isinstance(relaxation, LinearRelaxation):
-            heuristics.round_unlocked(workspace, columns, values)
-        bounds, basis, effort = workspace.domain.snapshot(), relaxation.basis(), relaxation.effort
-        if self._explore is not None and is_exploring:
-            self._explorations += 1
-            smaller = heuristics.neighbourhood(workspace, self._explorations % 3 != 1)
-            self._exploring_effort += 200 if smaller is None else self._explore(smaller, 2000 + 0.05 * effort)
-            self._successes += self._incumbent.objective < best
-        else:
-            heuristics.dive(workspace, heuristics.RULES[self._dives % len(heuristics.RULES)], 2000 + 0.5 * effort)
-            self._dives += 1
-            self._dive_effort += relaxation.effort - effort
-        workspace.domain.enter(bounds)
-        relaxation.start_from(basis)
-        return workspace.solve()
-
-    def _exploring_share(self) -> float:
-        return self._relaxation.effort * (0.1 + self._successes / (1 + self._explorations))
 
     def _fix_by_root_costs(self) -> bool:
         """Tighten the base by the root's reduced costs. Returns whether enough is fixed to start again."""

@@ -28,9 +28,10 @@ class Branch(NamedTuple):
 
 
 class Selector:
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Workspace, allowance: int) -> None:
+        """Trials may take `allowance` and a share of all the effort."""
         self._workspace, self._pseudocosts = workspace, Pseudocosts(len(workspace.lower))
-        self._trial_effort = 0
+        self._allowance, self._trial_effort = allowance, 0
 
     def observe(self, branch: Branch, upwards: bool, before: float) -> None:
         """Learn from the solve of a child, whose parent had the optimum `before`."""
@@ -38,10 +39,10 @@ class Selector:
         rise = min(workspace.relaxation.bound, workspace.cutoff) - before
         self._pseudocosts.observe(branch.column, upwards, branch.fraction, rise, workspace.domain.changes)
 
-    def choose(self, columns: Array, values: Array, optimum: float, nodes: int, allowance: int) -> Branch:
-        """The most promising branch. Trials may take `allowance` and a share of all the effort."""
+    def choose(self, columns: Array, values: Array, optimum: float, nodes: int) -> Branch:
+        """The most promising branch. Trials move the relaxation from its optimum, but keep its basis."""
         relaxation = self._workspace.relaxation
-        is_affordable = self._trial_effort < 0.4 * relaxation.effort + allowance
+        is_affordable = self._trial_effort < 0.4 * relaxation.effort + self._allowance
         k, best_score, untried = self._pseudocosts.rank(columns, values, relaxation.trials if is_affordable else 1)
         best = Branch.at(columns.item(k), values.item(k), optimum)
         if not untried or len(columns) == 1:

@@ -1,5 +1,3 @@
-import _thread
-import threading
 
 import numpy as np
 import pytest
@@ -129,14 +127,6 @@ def test_limits_give_no_claim():
     assert (stopped.status, stopped.iterations, stopped.message) == ("user_limit", 5, "the iteration limit was reached")
     stopped = simplex(program, time_limit=0)
     assert (stopped.status, stopped.message) == ("user_limit", "the time limit was reached")
-
-
-def test_ctrl_c_stops_a_solve_that_does_not_hold_the_gil():
-    program, timer = bounded_lp(0, 1500, 1200), threading.Timer(0.3, _thread.interrupt_main)
-    with pytest.raises(KeyboardInterrupt):
-        timer.start()
-        simplex(program, presolve=False)
-    timer.join()
 
 
 def test_the_history_follows_the_vertices(capsys):

@@ -1,3 +1,7 @@
+import _thread
+import threading
+import time
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -37,6 +41,26 @@ def test_a_solve_that_ends_early_still_proves_a_bound():
     assert lp.solve(max_iters=3) is Outcome.STOPPED and -np.inf < lp.bound < optimum
     assert lp.solve(cutoff=optimum - 1) is Outcome.CUT_OFF and optimum - 1 < lp.bound <= optimum + 1e-9
     assert lp.solve(cutoff=optimum + 1e-6) is Outcome.OPTIMAL
+
+
+def test_ctrl_c_stops_a_solve():
+    lp = WarmLP.of(bounded_lp(0, 700, 600))
+
+    def interrupt():
+        while not lp.iterations:
+            time.sleep(0.001)
+        _thread.interrupt_main()
+
+    threading.Thread(target=interrupt).start()
+    with pytest.raises(KeyboardInterrupt):
+        lp.solve()
+    assert lp.solve(max_iters=10) is Outcome.STOPPED
+
+
+def test_a_long_list_of_infeasible_rows_is_worked_off():
+    needs = np.random.default_rng(0).integers(1, 4, 5000)
+    lp = WarmLP.of(ConeProgram(q=np.ones(5000), A=-sp.eye_array(5000), b=-needs, cones=Cones(nonneg=5000), lower=0))
+    assert (lp.solve(), lp.bound, lp.iterations) == (Outcome.OPTIMAL, needs.sum(), 5000)
 
 
 def test_rewinding_restores_the_basis_and_its_factors():
