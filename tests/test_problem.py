@@ -138,6 +138,6 @@ def test_separate_problems_on_separate_threads():
 def test_a_small_solve_loads_nothing_heavy(tmp_path):
     script = (
         "import sys, dcp as cp; x = cp.Variable(); cp.Problem(cp.Minimize(x), [x >= 1]).solve();"
-        "print(*{'sympy', 'pandas', 'matplotlib', 'torch', 'scipy.sparse', 'tqdm', 'pymetis'} & sys.modules.keys())"
+        "print(*{'sympy', 'pandas', 'matplotlib', 'torch', 'scipy.sparse', 'scipy.linalg', 'tqdm', 'pymetis'} & sys.modules.keys())"
     )
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).strip() == ""

@@ -7,7 +7,6 @@ from dcp.solvers.cones.nonsymmetric import Exponential, Power
 from dcp.solvers.cones.second_order import SecondOrder
 from dcp.solvers.memory import Arena
 from dcp.solvers.program import Cones
-from dcp.solvers.semidefinite.cone import Semidefinite
 
 
 def curved_cones(cones: Cones, arena: Arena) -> list[Cone]:
@@ -16,6 +15,8 @@ def curved_cones(cones: Cones, arena: Arena) -> list[Cone]:
     if cones.soc:
         parts.append(SecondOrder(cones.soc, arena))
     if cones.psd:
+        from dcp.solvers.semidefinite.cone import Semidefinite  # on use, since it loads scipy.linalg
+
         parts.append(Semidefinite(cones.psd))
     if cones.exp:
         parts.append(Exponential(cones.exp, arena))

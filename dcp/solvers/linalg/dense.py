@@ -2,12 +2,29 @@
 """Dense kernels on column-major blocks: BLAS for large ones, plain loops where a call would cost more."""
 
 import cython
-from cython.cimports.scipy.linalg.cython_blas import dgemm, dgemv
+from cython.cimports.cpython.pycapsule import PyCapsule_GetName, PyCapsule_GetPointer
+
+if not cython.compiled:
+    from cython.cimports.dcp.solvers.linalg.dense import Gemm, Gemv
 
 SMALL_PRODUCT = cython.declare(cython.double, 1000)  # multiplications
 SMALL_STRIP = cython.declare(cython.int, 800)  # entries
 TRIANGLE_STRIP = cython.declare(cython.int, 32)  # columns
 SOLVE_STRIP = cython.declare(cython.int, 32)  # columns
+
+dgemm = cython.declare(Gemm)
+dgemv = cython.declare(Gemv)
+
+
+def prepare(height: cython.double, width: cython.double) -> cython.void:
+    """Load BLAS if blocks of this size will call it. scipy.linalg takes longer to import than all the rest of dcp."""
+    global dgemm, dgemv
+    if dgemm == cython.NULL and (height * width * width >= SMALL_PRODUCT or height * width >= SMALL_STRIP):
+        from scipy.linalg import cython_blas
+
+        gemm, gemv = cython_blas.__pyx_capi__["dgemm"], cython_blas.__pyx_capi__["dgemv"]
+        dgemv = cython.cast(Gemv, PyCapsule_GetPointer(gemv, PyCapsule_GetName(gemv)))
+        dgemm = cython.cast(Gemm, PyCapsule_GetPointer(gemm, PyCapsule_GetName(gemm)))
 
 
 def subtract_product(

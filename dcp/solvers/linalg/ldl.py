@@ -10,7 +10,7 @@ from time import perf_counter
 import cython
 import numpy as np
 from cython.cimports.cpython.exc import PyErr_CheckSignals
-from cython.cimports.dcp.solvers.linalg.dense import solve_lower, solve_upper, subtract_product
+from cython.cimports.dcp.solvers.linalg.dense import prepare, solve_lower, solve_upper, subtract_product
 from cython.cimports.dcp.solvers.linalg.ldl import NOT_FINITE, OUT_OF_TIME, Panel
 from cython.cimports.dcp.solvers.linalg.symbolic import Layout
 from cython.cimports.dcp.solvers.memory import Arena, doubles_of
@@ -35,6 +35,7 @@ class Ldl:
         self.arena = arena = Arena()
         size: cython.Py_ssize_t = layout.size
         tallest: cython.Py_ssize_t = layout.tallest
+        prepare(tallest, layout.widest)
         self.values = arena.doubles(layout.panel_start[layout.nodes - layout.lone_columns])
         self.pivots = self.values + layout.row_start[layout.lone_columns]
         self.reciprocals, self.signs, self.work = arena.doubles(size), arena.doubles(size), arena.doubles(2 * size)
