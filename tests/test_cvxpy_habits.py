@@ -4,6 +4,8 @@ import copy
 import importlib
 import pickle
 import warnings
+from collections.abc import Iterable
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -99,6 +101,22 @@ def test_a_deep_copy_of_a_solved_problem_is_solved_and_separate(twin_of):
     twin.var_dict["x"].value = [0, 0]
     assert problem.var_dict["x"].value == pytest.approx([2, 2])
     assert twin.solve() == pytest.approx(2) and twin.var_dict["x"].value == pytest.approx([2, 2])
+
+
+def test_a_library_can_walk_to_the_leaves():
+    def leaves(node):
+        assert not isinstance(node, Iterable)
+        return [node] if node.args == [] else [leaf for arg in node.args for leaf in leaves(arg)]
+
+    x, target = cp.Variable(2), cp.Parameter()
+    assert [type(leaf) for leaf in leaves(cp.sum(x) + 1 >= target)] == [cp.Parameter, cp.Variable, cp.Constant]
+
+
+def test_loops_run_over_the_first_axis_and_refuse_a_scalar():
+    X = cp.Variable(index=[7, 5], columns=["a", "b", "c"]) if find_spec("pandas") else cp.Variable((2, 3))
+    assert [row.shape for row in X] == [(3,), (3,)]
+    with pytest.raises(TypeError, match="scalar"):
+        sum(cp.Variable())
 
 
 def test_subclasses_of_leaves():

@@ -8,7 +8,7 @@ import numpy as np
 
 from dcp.expressions.arrays import dense, is_sparse, numeric
 from dcp.expressions.definiteness import numeric_structure
-from dcp.expressions.expression import Expression
+from dcp.expressions.expression import NO_ARGS, Expression
 from dcp.expressions.labels import index_of
 from dcp.expressions.printing import CALL, UNARY, format_data
 from dcp.expressions.traits import AFFINE, IMAGINARY, NO_COMPLEX, NO_INDEX, NONNEG, NONPOS, NUMERIC, REAL, ZERO
@@ -25,7 +25,7 @@ class Constant(Expression):
     _data: Any
 
     def __init__(self, value: Any, name: str | None = None) -> None:
-        self.args, self._name = (), name
+        self.args, self._name = NO_ARGS, name
         if isinstance(value, float | int):
             self._data, self.shape = np.float64(value), ()
             self._traits = _REAL | (NONNEG if value > 0 else NONPOS if value < 0 else ZERO if value == 0 else 0)

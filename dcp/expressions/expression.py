@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 # dcp.atoms.operators binds them here once they all exist.
 bound: Any = SimpleNamespace()
 
+NO_ARGS: Any = []  # a list, because libraries find the leaves by `args == []`
+
 
 class Slotted(type):
     """Gives a node class no instance dictionary unless it asks for one. A user's subclass keeps Python's default."""
@@ -306,12 +308,14 @@ class Expression(Tree, metaclass=Slotted):
         return bound.abs(self)
 
     def __getitem__(self, key: Any) -> Expression:
+        if not self.shape and type(key) is int:  # an IndexError would end a loop quietly, and make sum(x) zero
+            raise TypeError(f"cannot index or iterate over the scalar {self}")
         return bound.index(self, key)
 
-    def __iter__(self) -> Any:
-        if not self.shape:
-            raise TypeError(f"cannot iterate over the scalar {self}")
-        return (self[k] for k in range(self.shape[0]))
+    # Loops go through __getitem__. With an __iter__, libraries that flatten every Iterable would take nodes apart.
+    if TYPE_CHECKING:
+
+        def __iter__(self) -> Any: ...
 
     def __and__(self, other: Any) -> Expression:
         return bound.logical_and(self, other)

@@ -11,7 +11,7 @@ import numpy as np
 from dcp.expressions import attributes as rules
 from dcp.expressions import labels, pickling
 from dcp.expressions.arrays import Array, as_shape, dense, is_sparse, numeric, sparse_matrix
-from dcp.expressions.expression import Expression, bound
+from dcp.expressions.expression import NO_ARGS, Expression, bound
 from dcp.expressions.traits import AFFINE, NO_INDEX, NO_PARAMETERS, NO_VARIABLES, ZERO
 from dcp.expressions.tree import new_id
 
@@ -34,7 +34,7 @@ class Leaf(Expression):
     def _declare(self, shape: Any, name: str | None, value: Any, id: int | None, given: dict[str, Any]) -> None:
         if name is not None and not isinstance(name, str):
             raise TypeError(f"a name must be a string, not {name!r}")
-        self.args, self._name, self._id, self._value = (), name, new_id() if id is None else id, None
+        self.args, self._name, self._id, self._value = NO_ARGS, name, new_id() if id is None else id, None
         self.shape = shape if type(shape) is tuple and not shape else as_shape(shape)
         self._traits = self._own_traits
         if "index" in given or "columns" in given:
