@@ -1,7 +1,10 @@
 """Numeric checks of rewrites and verdicts that share nothing with the code that makes them."""
 
+import operator
+
 import numpy as np
 
+import dcp as cp
 from dcp.expressions.arrays import dense
 from dcp.expressions.evaluation import evaluate, evaluate_all
 
@@ -31,7 +34,7 @@ class Function:
 
     def is_tame(self, point):
         sizes = [abs(value) for node, value in evaluate_all([self.expression], point).items() if not node.is_constant()]
-        return not any(np.any((size > 1e6) | ((0 < size) & (size < 1e-6))) for size in sizes)
+        return not any(np.any((size > 1e6) | ((size > 0) & (size < 1e-6))) for size in sizes)
 
 
 def compare(old, new, rng, count=20):
@@ -76,3 +79,72 @@ def _jensen(expression, signs, rng, count):
         ends, inner = (function(a) + function(b)) / 2, evaluate(expression, middle)
         for sign in signs:
             assert np.all(sign * (inner - ends) <= 1e-7 * (1 + abs(ends))), f"{expression} at {a}, {b}"
+
+
+class RandomExpressions:
+    """Small trees over few leaves, so that the same parts meet often and the laws have something to act on."""
+
+    UNARY = [
+        *(cp.exp, cp.log, cp.sqrt, cp.square) * 2,
+        *(cp.abs, cp.inv_pos, cp.log1p, cp.entr, cp.logistic, cp.pos, cp.sum, cp.sum, cp.sum_squares, cp.norm, cp.max),
+        lambda a: -a,
+        lambda a: 1 / a,
+        lambda a: cp.multiply(a, cp.log(a)),
+        lambda a: cp.multiply(a, cp.exp(a)),
+        lambda a: cp.multiply(a, a),
+        lambda a: a @ a if a.shape else a,
+        lambda a: a[0] if a.shape else a,
+    ]
+    BINARY = [
+        *(operator.add, operator.sub, cp.multiply, operator.truediv) * 3,
+        cp.maximum,
+        lambda a, b: cp.multiply(a, cp.log(a / b)),
+        lambda a, b: cp.multiply(b, cp.exp(a / b)),
+        lambda a, b: cp.square(a) + cp.multiply(a, b),
+        lambda a, b: cp.log(cp.exp(a) + cp.exp(b)),
+        lambda a, b: cp.sqrt(cp.square(a) + b),
+    ]
+    NUMBERS = [1, 2, -1, 0.5, -3, np.array([1.0, 2.0]), np.array([-1.0, 2.0]), np.array([0.0, 3.0])]
+    EXPONENTS = [2, 3, 4, -1, -2, 0.5, 1.5, 1 / 3, -0.5]
+
+    def __init__(self, seed):
+        self.rng = np.random.default_rng(seed)
+        self.leaves = [
+            cp.Variable(name="x"),
+            cp.Variable(name="y"),
+            cp.Variable(name="s", pos=True),
+            cp.Variable(name="t", nonneg=True),
+            cp.Variable(name="n", nonpos=True),
+            cp.Variable(name="r", bounds=[-1, 2]),
+            cp.Variable(name="g", bounds=[1, None]),
+            cp.Variable(2, name="u"),
+            cp.Variable(2, name="w", nonneg=True),
+            cp.Parameter(name="p", nonneg=True),
+            cp.Parameter(name="q"),
+        ]
+
+    def _pick(self, options):
+        return options[self.rng.integers(len(options))]
+
+    def _tree(self, parts, depth):
+        kind = self.rng.random()
+        if depth == 0 or kind < 0.12:
+            return self._pick(parts)
+        a = self._tree(parts, depth - 1)
+        if kind < 0.42:
+            node = self._pick(self.UNARY)(a)
+        elif kind < 0.52:
+            node = a ** self._pick(self.EXPONENTS)
+        elif kind < 0.68:
+            node = self._pick([operator.add, cp.multiply])(cp.Constant(self._pick(self.NUMBERS)), a)
+        else:
+            node = self._pick(self.BINARY)(a, self._tree(parts, depth - 1))
+        parts += [node] * (depth == 1)
+        return node
+
+    def undisciplined(self):
+        while True:
+            parts = [self._pick(self.leaves) for _ in range(self.rng.integers(1, 4))]
+            expression = self._tree(parts, int(self.rng.integers(2, 4)))
+            if not expression.is_dcp():
+                return expression

@@ -40,6 +40,15 @@ MOST_TERMS = 400  # a product that would have more stays in brackets
 MOST_ENTRIES = 10**7  # larger data stays as it is, since it may be sparse
 
 
+# What work on normal forms raises if a tree is too deep, divides by zero, or has weights beyond floating point.
+BEYOND_REACH = (RecursionError, ArithmeticError)
+
+
+def strict_arithmetic() -> np.errstate:
+    """A weight that overflowed or underflowed would silently be another number."""
+    return np.errstate(over="raise", under="raise", divide="ignore", invalid="ignore")
+
+
 class Algebra:
     """Makes normal forms. A form equals its expression wherever that is defined and `assumed` is nonnegative."""
 
@@ -47,6 +56,8 @@ class Algebra:
         self._bases: dict[Any, Base] = {}
         self._forms: dict[Expression, Form] = {}
         self.assumed: list[Form] = []
+        self.leanings = 0  # rises whenever a form that rests on an assumption is made or used
+        self._leaning: set[Expression] = set()
         self.affine_spellings: dict[Any, Expression] = {}  # how the user wrote each affine sum
         self.signs = Signs(self.form)
         self.signs = self.signs.knowing([self.form(fact) for fact in facts])
@@ -58,8 +69,12 @@ class Algebra:
     # Expressions
 
     def form(self, node: Any) -> Form:
+        before = self.leanings
+        self.leanings += node in self._leaning
         if node not in self._forms:
             form = self._forms[node] = self._normalised(node)
+            if self.leanings > before:
+                self._leaning.add(node)
             if node.is_affine() and len(form) > 1 and form.shape == node.shape:
                 self.affine_spellings.setdefault(form.key, node)
         return self._forms[node]
@@ -277,6 +292,7 @@ class Algebra:
         if not np.all(weight > 0) or any(not base.varies or exponent % 2 == 0 for base, exponent in unsigned):
             return self.group(form), np.float64(1)
         if len(unsigned) > 1:
+            self.leanings += 1
             self.assumed += [Form.term(monomial(base)) for base, _ in factors(unsigned)]
         return product, weight
 

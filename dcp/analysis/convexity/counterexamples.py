@@ -93,7 +93,7 @@ class _Search:
             style = self._choice(STYLES)
             if (start := self._start(scale, style, mixed=trial >= PLAIN_TRIALS)) is None:
                 continue
-            ends = [self._partner(start[0], scale, style)]
+            ends = [self._partner(start[0], scale, style, near=trial >= PLAIN_TRIALS // 2)]
             if trial % HESSIAN_EVERY == PLAIN_TRIALS - 1:
                 ends += self._along_eigenvectors(start[0], scale)
             for end in ends:
@@ -131,11 +131,11 @@ class _Search:
         self.inside.append((point, value))
         return point, value
 
-    def _partner(self, a: Point, scale: float, style: str) -> Point:
+    def _partner(self, a: Point, scale: float, style: str, near: bool) -> Point:
         kind = self.rng.integers(4)
         if kind == 0:
             return self._drawn(scale, style)
-        step = scale * self._choice((1.0, 1.0, 0.1, 0.01))
+        step = scale * self._choice((1.0, 1.0, 0.1, 0.01)) if near else scale
         moves = {v: self.sampler.draw(v, step, self._choice(STYLES)) for v in a}
         if kind == 1:  # along one coordinate
             variable = self._choice(list(a))
@@ -175,7 +175,9 @@ class _Search:
                 samples = [(a, at_a), (b, at_b), (middle, at_middle)]
                 if abs(gap[entry]) > MARGIN * sum(self._round_off(*sample, entry) for sample in samples):
                     first, second = ({variable: value[()] for variable, value in end.items()} for end in (a, b))
-                    self.found[curvature] = Violation(first, second, entry, *[float(v[entry]) for _, v in samples])
+                    self.found[curvature] = Violation(
+                        first, second, entry, *[float(v[entry]) + 0.0 for _, v in samples]
+                    )
 
     def _round_off(self, point: Point, value: Array, entry: tuple[int, ...]) -> float:
         """How far a value moves when every step of its evaluation errs by far more than floating point does."""

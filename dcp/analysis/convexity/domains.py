@@ -5,7 +5,7 @@ Sets are compared up to their boundaries, so x*log(x) and -entr(x) have the same
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -20,7 +20,6 @@ from dcp.atoms.rearranging import Stack, Vstack
 from dcp.expressions.arithmetic import Divide
 from dcp.expressions.constraints import Inequality
 from dcp.expressions.expression import Expression
-from dcp.expressions.leaves import Leaf
 from dcp.expressions.linear import Concatenate
 from dcp.expressions.tree import postorder
 
@@ -36,6 +35,7 @@ class Condition(NamedTuple):
     form: Form
     node: Any = None  # the atom that asks for it
     is_convex: bool = False  # by the rules
+    is_certain: bool = True  # its form rests on no assumption
 
     @property
     def key(self) -> Any:
@@ -46,20 +46,23 @@ def conditions_of(root: Expression, algebra: Algebra) -> list[Condition]:
     """What the atoms ask of their arguments, beyond the attributes of the leaves."""
     found = []
     for node in postorder([root], is_numeric):
-        if isinstance(node, Leaf) or is_numeric(node):
-            continue
-        for constraint in node.restrictions():
-            if isinstance(constraint, Inequality):
-                smaller, larger = constraint.args
-                for part in _stacked_parts(larger) if smaller.shape == () else [larger]:
-                    form = algebra.cleared(algebra.form(part) - algebra.form(smaller), algebra.signs)[0]
-                    is_convex = part.is_concave() and smaller.is_convex() or form.is_affine
-                    found.append(Condition(Demand.NONNEG, form, node, is_convex))
-            else:
-                found.append(Condition(Demand.CONE, algebra.form(constraint.args[0]), node, constraint.is_dcp()))
-        if (pole := _pole(node)) is not None:
-            found += [Condition(Demand.NONZERO, factor, node) for factor in _factors(algebra.form(pole))]
+        if node.args and not is_numeric(node):
+            before, own = algebra.leanings, list(_own_conditions(node, algebra))
+            found += [condition._replace(is_certain=algebra.leanings == before) for condition in own]
     return found
+
+
+def _own_conditions(node: Any, algebra: Algebra) -> Iterator[Condition]:
+    for constraint in node.restrictions():
+        if not isinstance(constraint, Inequality):
+            yield Condition(Demand.CONE, algebra.form(constraint.args[0]), node, constraint.is_dcp())
+            continue
+        smaller, larger = constraint.args
+        for part in _stacked_parts(larger) if smaller.shape == () else [larger]:
+            form = algebra.cleared(algebra.form(part) - algebra.form(smaller), algebra.signs)[0]
+            yield Condition(Demand.NONNEG, form, node, part.is_concave() and smaller.is_convex() or form.is_affine)
+    if (pole := _pole(node)) is not None:
+        yield from (Condition(Demand.NONZERO, factor, node) for factor in _factors(algebra.form(pole)))
 
 
 def _stacked_parts(node: Any) -> list[Expression]:
@@ -82,14 +85,28 @@ def _factors(form: Form) -> list[Form]:
     return [base.inner if base.kind is Kind.GROUP else Form.term(monomial(base)) for base in bases]
 
 
-def within(conditions: Iterable[Condition], algebra: Algebra) -> Signs:
+def within(conditions: list[Condition], algebra: Algebra) -> Signs:
     """What is known where the conditions hold."""
-    return algebra.signs.knowing(condition.form for condition in conditions if condition.demand is Demand.NONNEG)
+    return _knowing(_trusted(conditions, algebra), algebra)
 
 
 def unmet(wanted: Iterable[Condition], given: list[Condition], algebra: Algebra) -> list[Condition]:
     """The wanted conditions that cannot be shown to follow from the given ones."""
-    signs, keys = within(given, algebra), {condition.key for condition in given}
+    return _not_implied(wanted, _trusted(given, algebra), algebra)
+
+
+def _trusted(conditions: list[Condition], algebra: Algebra) -> list[Condition]:
+    """A condition whose form rests on the assumptions counts only if the others prove those."""
+    certain = [condition for condition in conditions if condition.is_certain]
+    return certain if _not_implied(assumptions(algebra), certain, algebra) else conditions
+
+
+def _knowing(conditions: list[Condition], algebra: Algebra) -> Signs:
+    return algebra.signs.knowing(condition.form for condition in conditions if condition.demand is Demand.NONNEG)
+
+
+def _not_implied(wanted: Iterable[Condition], given: list[Condition], algebra: Algebra) -> list[Condition]:
+    signs, keys = _knowing(given, algebra), {condition.key for condition in given}
     return [condition for condition in wanted if condition.key not in keys and not _holds(condition, signs, algebra)]
 
 

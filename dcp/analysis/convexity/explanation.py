@@ -12,12 +12,13 @@ from dcp.analysis.convexity.names import Names
 from dcp.analysis.convexity.rules import RULE_SETS, SIGNS, Rules
 from dcp.analysis.convexity.trees import is_numeric, is_problem, operands, parts_of
 from dcp.expressions.expression import Expression
+from dcp.expressions.printing import is_small
 from dcp.expressions.traits import ZERO
 
 MOST_PARTS = 20  # of those that follow the rules, and of those that break them
 MOST_STEPS = 150  # in one part
 MOST_CHILDREN = 8
-DEEPEST = 25
+DEEPEST = 15  # below this, the tree skips to the fault
 WIDEST = 70
 
 
@@ -91,7 +92,7 @@ def explain(subject: Any, *, gp: bool = False, qcp: bool = False) -> Explanation
     if len(broken) > len(faults):
         hints.insert(0, f"{len(broken) - len(faults)} more of the constraints break the rules.")
     failing = {part for _, part in broken}
-    tree = _problem_step(subject, failing, rules) if is_problem(subject) else _Grower(subject, failing, rules).step()
+    tree = _problem_step(subject, failing, rules) if is_problem(subject) else _Grower(subject, failing, rules).tree()
     summary = f"{'breaks' if broken else 'follows'} the {rules.name} rules"
     if isinstance(subject, Expression) and not broken:
         summary = f"is {tree.curvature} by the {rules.name} rules"
@@ -105,7 +106,7 @@ def _problem_step(problem: Any, failing: set[Any], rules: Rules) -> Step:
     for position, part in enumerate(parts):
         if room[part in failing]:
             room[part in failing] -= 1
-            step = _Grower(part, failing, rules).step()
+            step = _Grower(part, failing, rules).tree()
             children.append(step._replace(text=f"{place_of(problem, position)}: {step.text}") if position else step)
     rule = "the objective and every constraint must follow the rules"
     return Step(
@@ -123,26 +124,29 @@ class _Grower:
     def __init__(self, part: Any, failing: set[Any], rules: Rules) -> None:
         self.part, self.rules = part, rules
         self.path, self.broken_rule = locate(part, rules) if part in failing else ([], "")
-        self.on_path = set(self.path)
+        self.is_whole = is_small(part, MOST_STEPS // 2)
 
-    def step(self, node: Any = None, budget: int = MOST_STEPS, depth: int = 0) -> Step:
-        node, rules = self.part if node is None else node, self.rules
-        at_fault = bool(self.path) and node is self.path[-1]
+    def tree(self) -> Step:
+        return self._step(self.part, MOST_STEPS, 0, bool(self.path))
+
+    def _step(self, node: Any, budget: int, depth: int, on_path: bool) -> Step:
+        rules, at_fault = self.rules, on_path and node is self.path[-1]
         if isinstance(node, Expression):
             sign = SIGNS[node._traits & ZERO] if node.is_real() else "complex"
             curvature, rule = rules.word(node), rules.reason(node)
         else:
             sign, curvature, rule = "", _outcome(not self.path, rules), rules.requirement(node)
         below = [] if isinstance(node, Expression) and is_numeric(node) else operands(node)
-        shown = self._shown(node, below, budget, depth)
-        children = tuple(self.step(child, (budget - 1) // len(shown), depth + 1) for child in shown)
+        children = self._children(below, budget, depth + 1, on_path and not at_fault)
         text, rule = rules.names.text(node, WIDEST), self.broken_rule if at_fault else rule
+        return Step(node, text, sign, curvature, rule, at_fault, children, len(below) - len(children))
 
-        return Step(node, text, sign, curvature, rule, at_fault, children, len(below) - len(shown))
-
-    def _shown(self, node: Any, below: list[Any], budget: int, depth: int) -> list[Any]:
-        if node not in self.on_path:
-            return below[:MOST_CHILDREN] if budget > 1 and depth < DEEPEST else []
-        if depth >= DEEPEST and node is not self.path[-1]:
-            return [self.path[-1]]
-        return [child for k, child in enumerate(below) if k < MOST_CHILDREN or child in self.on_path]
+    def _children(self, below: list[Any], budget: int, depth: int, above_fault: bool) -> tuple[Step, ...]:
+        if above_fault and depth > DEEPEST and not self.is_whole:
+            culprit = self._step(self.path[-1], MOST_CHILDREN, DEEPEST - 1, True)
+            return (culprit._replace(text=f"... {culprit.text}"),)
+        onward = next(k for k, child in enumerate(below) if child is self.path[depth]) if above_fault else None
+        is_affordable = budget > min(len(below), MOST_CHILDREN) and depth <= DEEPEST
+        count = len(below) if self.is_whole else MOST_CHILDREN if is_affordable or above_fault else 0
+        shown = [k for k in range(len(below)) if k < count or k == onward]
+        return tuple(self._step(below[k], (budget - 1) // len(shown), depth, k == onward) for k in shown)

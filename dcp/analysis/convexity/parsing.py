@@ -57,6 +57,8 @@ def parse(text: str, leaves: Mapping[str, Expression] | None = None) -> Expressi
             sides = (as_expression(reader.read(side)) for side in (tree.left, *tree.comparators))
             return OPERATORS[type(tree.ops[0])](*sides)
         return as_expression(reader.read(tree))
+    except OverflowError:
+        raise ValueError("a number in the expression is too large") from None
     except (TypeError, IndexError, AttributeError, ArithmeticError, NotImplementedError) as error:
         raise ValueError(str(error)) from None
 

@@ -31,7 +31,7 @@ MOST_DENSE = 1000  # the side of a matrix whose eigenvalues are computed
 def completed(form: Form, algebra: Algebra, shifts: bool) -> Form:
     """The form with its products of two bases gathered into squares. With `shifts`, the linear terms go in too.
 
-    This is an LDLᵀ factorisation in every entry at once. The squares have weights of one sign if the form is semidefinite.
+    This is an LDLᵀ factorisation in every entry at once. If the form is semidefinite, the weights have one sign.
     """
     rest, squares = algebra.expanded(form), Form()
     bases = [base for base in rest.bases() if base.varies]

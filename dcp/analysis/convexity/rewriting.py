@@ -6,10 +6,8 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from dcp.analysis.convexity import domains
-from dcp.analysis.convexity.algebra import Algebra
+from dcp.analysis.convexity.algebra import BEYOND_REACH, Algebra, strict_arithmetic
 from dcp.analysis.convexity.builder import Builder
 from dcp.analysis.convexity.domains import Condition, Demand
 from dcp.analysis.convexity.names import Names
@@ -46,9 +44,9 @@ class Rewriter:
         if expression.is_dcp():
             return Attempt(expression, [], [])
         try:
-            with np.errstate(over="raise", under="raise", divide="ignore", invalid="ignore"):
+            with strict_arithmetic():
                 return self._attempt(expression)
-        except (RecursionError, FloatingPointError):  # nested too deeply, or with weights beyond floating point
+        except BEYOND_REACH:
             return Attempt(expression, [], [])
 
     def _attempt(self, old: Expression) -> Attempt:
@@ -64,7 +62,7 @@ class Rewriter:
         return Attempt(new, domains.unmet(after + assumed, before, algebra), widened)
 
     def mended(self, part: Any) -> Any:
-        """An expression, objective or constraint with every side rewritten that can be. It may still break the rules."""
+        """An expression, objective or constraint, with all rewritten that can be. It may still break the rules."""
         if isinstance(part, Expression):
             attempt = self.attempt(part)
             return attempt.expression if attempt.is_exact else part

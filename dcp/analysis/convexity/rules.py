@@ -273,7 +273,8 @@ class QuasiRules(RulesOnDemand):
         if node.extremum:
             return f"{_function(node)} of {self.words[node.extremum]} arguments"
         if len(varying) == 1 and node.keeps_level_sets(varying[0]) and node.directions()[varying[0]]:
-            return f"a monotone function of {self.quote(node.args[varying[0]])}, which is {self.word(node.args[varying[0]])}"
+            inner = node.args[varying[0]]
+            return f"a monotone function of {self.quote(inner)}, which is {self.word(inner)}"
         return f"{_function(node)} is {self.words[node.quasi_convexity]} here, and its arguments suit it"
 
     def _breach(self, node: Any) -> str:

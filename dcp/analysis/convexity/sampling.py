@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 
+from dcp.analysis.convexity.algebra import strict_arithmetic
 from dcp.analysis.convexity.trees import is_numeric
 from dcp.expressions import attributes
 from dcp.expressions.arrays import Array, dense, is_sparse
@@ -48,7 +50,7 @@ class Sampler:
         """The value, or None outside the domain or floating point. `noise` perturbs the result of every step."""
         values = self._data | {leaf: self._perturbed(value, noise) for leaf, value in point.items()}
         try:
-            with np.errstate(over="raise", under="raise", divide="ignore", invalid="ignore"):
+            with strict_arithmetic():
                 for node in self._atoms:
                     value = node.evaluate(*arguments(node, values))  # type: ignore[misc]
                     if not np.isfinite(value.data if is_sparse(value) else value).all():
@@ -80,7 +82,7 @@ class Sampler:
 
     def fitted(self, leaf: Any, value: Array) -> Array:
         """A value near this one that has the leaf's attributes, and if it can, lies inside their set."""
-        declared = leaf._attributes
+        declared, value = leaf._attributes, _rounded(value)
         if not declared:
             return value
         if declared.keys() & {"PSD", "NSD"}:
@@ -96,7 +98,7 @@ class Sampler:
         return attributes.project({k: v for k, v in declared.items() if k not in relaxed} | _field(leaf), value)
 
     def repaired(self, point: Point) -> Point:
-        """A point nearer the domain, by overshooting Newton steps on the worst entry of the first inequality it breaks."""
+        """A point nearer the domain, by overshooting Newton steps on the first inequality that it breaks."""
         gaps = [c.expr for c in self.restrictions if isinstance(c, Inequality)]
         for _ in range(REPAIR_STEPS):
             values = evaluate_all(gaps, point)
@@ -112,6 +114,12 @@ class Sampler:
             rate = self.rng.uniform(1.0, 1.6) * (excess @ excess) / length
             point = point | {v: self.fitted(v, np.asarray(point[v] - rate * step)) for v, step in steps.items()}
         return point
+
+
+def _rounded(value: Array) -> Array:
+    """Without the noise that makes 0.1 + 0.2 print so badly."""
+    largest = abs(value).max(initial=0)
+    return np.asarray(value.round(12 - math.floor(math.log10(largest))) + 0.0) if 1e-9 < largest < 1e9 else value
 
 
 def _gram(value: Array) -> Array:

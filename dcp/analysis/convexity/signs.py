@@ -42,11 +42,8 @@ class Signs:
         low = self.span(form)[0]
         if low != 0:
             return low > 0
-        if form.is_affine and _moves_everywhere(form):
+        if _has_no_inner_minimum(form):
             return True
-        if len(form.support) == 1 and (base := only_base(*form.support)) and base.kind in (Kind.EXP, Kind.LOG):
-            if base.inner.is_affine and _moves_everywhere(base.inner) and _moves_everywhere(form):
-                return True  # strictly monotone, so it meets its bound only on the boundary
         terms = list(form.items())
         if len(terms) > 1 and not all(map(self.is_nonneg, form.terms())):
             return False
@@ -121,9 +118,12 @@ class Signs:
         return max(low, 0.0) if node.is_nonneg() else low, min(high, 0.0) if node.is_nonpos() else high
 
 
-def _moves_everywhere(form: Form) -> bool:
-    """Whether every entry has a variable in it."""
-    return any((base := only_base(product)) and base.varies and weight.all() for product, weight in form.items())
+def _has_no_inner_minimum(form: Form) -> bool:
+    """Whether every entry is affine with a variable in it, or the exponential or logarithm of such a thing."""
+    moving = [base for product, weight in form.items() if (base := only_base(product)) and base.varies and weight.all()]
+    if moving and len(form.support) == 1 and moving[0].kind in (Kind.EXP, Kind.LOG):
+        return _has_no_inner_minimum(moving[0].inner)
+    return bool(moving) and form.is_affine
 
 
 def _times(a: Span, b: Span) -> Span:

@@ -66,12 +66,12 @@ def latex(subject: Any) -> str:
     parts, writer = parts_of(subject), _Writer(Names())
     if not is_problem(subject):
         return writer.part(subject)
-    rows = [writer.objective(parts[0], " & ")]
+    rows = ["& " + writer.objective(parts[0], " && ")]
     for position, constraint in enumerate(parts[1 : MOST_CONSTRAINTS + 1]):
-        rows.append(("" if position else r"\text{subject to}") + " & " + writer.part(constraint))
+        rows.append(("&&& " if position else r"& \text{subject to} && ") + writer.part(constraint))
     if (hidden := len(parts) - len(rows)) > 0:
-        rows.append(rf" & \text{{and {hidden} more}}")
-    return "\\begin{array}{ll}\n" + " \\\\\n".join(rows) + "\n\\end{array}"
+        rows.append(rf"&&& \text{{and {hidden} more}}")
+    return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
 
 
 class _Writer:

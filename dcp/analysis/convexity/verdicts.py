@@ -6,11 +6,9 @@ import functools
 import time
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from dcp._extras import require
 from dcp.analysis.convexity import domains
-from dcp.analysis.convexity.algebra import Algebra
+from dcp.analysis.convexity.algebra import BEYOND_REACH, Algebra, strict_arithmetic
 from dcp.analysis.convexity.builder import Builder
 from dcp.analysis.convexity.counterexamples import Counterexample, assignments, search
 from dcp.analysis.convexity.names import Names
@@ -131,7 +129,7 @@ class _Inquiry:
             return self._unknown(f"the second-order condition was not tried: {error}")
         except TimeoutError:
             return self._unknown(f"no proof was found within the time limit of {self.time_limit:g} s")
-        except (RecursionError, FloatingPointError):
+        except BEYOND_REACH:
             curvature = UNKNOWN
         if not curvature & wanted:
             return self._unknown("no proof was found")
@@ -153,12 +151,12 @@ def _domain_obstacle(root: Expression, names: Names) -> str:
     """What keeps the domain from being proved convex. Empty if nothing does."""
     algebra = Algebra()
     try:
-        with np.errstate(over="raise", under="raise", divide="ignore", invalid="ignore"):
+        with strict_arithmetic():
             condition = domains.nonconvex_condition(domains.conditions_of(root, algebra), algebra)
             if condition is None:
                 return ""
             needed = condition.demand.value.format(names.text(Builder(algebra).plain(condition.form)))
-    except (RecursionError, FloatingPointError):
+    except BEYOND_REACH:
         return "its domain could not be worked out"
     return f"its domain, which needs {needed}, is not known to be convex"
 
@@ -168,12 +166,8 @@ class _Prover:
 
     def __init__(self, root: Expression) -> None:
         self.algebra = Algebra()
-        with np.errstate(over="raise", under="raise", divide="ignore", invalid="ignore"):
-            conditions = domains.conditions_of(root, self.algebra)
-        # A condition's form may be wrong where what was assumed in making it does not hold.
-        plain = [condition for condition in conditions if condition.is_convex]
-        is_sound = not domains.unmet(domains.assumptions(self.algebra), plain, self.algebra)
-        self.signs = domains.within(conditions if is_sound else [], self.algebra)
+        with strict_arithmetic():
+            self.signs = domains.within(domains.conditions_of(root, self.algebra), self.algebra)
         self.has = functools.cache(self._has)
 
     def curvature(self, root: Expression, wanted: int) -> int:

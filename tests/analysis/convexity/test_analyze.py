@@ -72,6 +72,7 @@ CASES = [
     ("quad_form(big, ALMOST)", "neither", "counterexample"),
     ("log_det(X)**2", "neither", "counterexample"),
     ("u[0]*u[1] + q*x", "neither", "counterexample"),
+    ("log(sqrt(x*y)*sqrt(x/y)) + log(sqrt(x*y)*sqrt(y/x))", "neither", "counterexample"),
     ("ceil(x)", "neither", "counterexample"),
     ("q*x**2", "unknown", None),
     ("x**4/x**2", "unknown", None),
