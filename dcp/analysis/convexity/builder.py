@@ -29,6 +29,7 @@ class Builder:
         self.algebra = algebra
         self._rewritten: dict[Expression, Expression] = {}
         self._built: dict[Any, Expression] = {}
+        self._under_way: set[Any] = set()
         self._products: dict[Monomial, Expression | None] = {}
 
     def rewritten(self, node: Expression) -> Expression:
@@ -56,6 +57,9 @@ class Builder:
     def build(self, form: Form) -> Expression:
         key = form.key
         if key not in self._built:
+            if key in self._under_way:  # a pattern has led back to where it began
+                return self.plain(form)
+            self._under_way.add(key)
             own = self.algebra.affine_spellings.get(key)
             self._built[key] = self._build(form) if own is None else own
         return self._built[key]

@@ -35,6 +35,7 @@ class Rewriter:
 
     def __init__(self, constraints: Iterable[Any] = ()) -> None:
         self._constraints = constraints
+        self._attempts: dict[Expression, Attempt] = {}
 
     @cached_property
     def algebra(self) -> Algebra:
@@ -43,11 +44,13 @@ class Rewriter:
     def attempt(self, expression: Expression) -> Attempt:
         if expression.is_dcp():
             return Attempt(expression, [], [])
-        try:
-            with strict_arithmetic():
-                return self._attempt(expression)
-        except BEYOND_REACH:
-            return Attempt(expression, [], [])
+        if expression not in self._attempts:
+            try:
+                with strict_arithmetic():
+                    self._attempts[expression] = self._attempt(expression)
+            except BEYOND_REACH:
+                self._attempts[expression] = Attempt(expression, [], [])
+        return self._attempts[expression]
 
     def _attempt(self, old: Expression) -> Attempt:
         algebra = self.algebra

@@ -133,6 +133,8 @@ def squares_over(numerator: Form, divisor: Monomial, builder: Builder) -> Iterat
 def log_of_sum(form: Form, builder: Builder) -> Iterator[Expression]:
     """log Σ wᵢ·exp(uᵢ) as log_sum_exp(uᵢ + log wᵢ), or as logistic if it is log(c + w·exp(u))."""
     algebra = builder.algebra
+    if len(form) == 1 and not only_base(next(iter(form)), Kind.SUM):
+        return iter(())
 
     def logs(part: Form) -> list[Expression] | None:
         positive = all(np.all(weight > 0) for weight in part.values())
