@@ -35,8 +35,14 @@ from dcp.solvers.settings import Settings
 
 REPEAT_BELOW = 0.25  # seconds: a solve this short is repeated, and the best time counts
 
-# The index has 0.7125 here: the optimum that results when the file's right-hand side, named 1, is taken for row 1.
-CORRECTIONS = {"maros/dpklo1.qps.gz": {"objective": "0.3700962171"}}
+CORRECTIONS = {
+    # The index has 0.7125: the optimum that results when the file's right-hand side, named 1, is taken for row 1.
+    "maros/dpklo1.qps.gz": {"objective": "0.3700962171"},
+    # The index has 0.02965, 0.09139 and 0.04588, where Clarabel stalls. Strictly feasible points cost less.
+    "cblib/hmcr-n100-m800.cbf.gz": {"objective": "0.0284470737"},
+    "cblib/hmcr-n20-m2000.cbf.gz": {"objective": "0.0650100700"},
+    "cblib/hmcr-n20-m800.cbf.gz": {"objective": "0.0390836874"},
+}
 
 
 class ProblemSet(NamedTuple):

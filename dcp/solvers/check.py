@@ -39,21 +39,10 @@ class Errors:
     def has_integers(self) -> bool:
         return b"\1" in self.units.program.integer.tobytes()
 
-    def has_impossible_bound(self) -> bool:
-        """A bound or a row that no finite x meets needs no certificate, and has none."""
-        u = self.units
-        for j in range(u.n):
-            if u.lower[j] == INFINITY or u.upper[j] == -INFINITY:
-                return True
-        for i in range(u.zero, u.linear):  # noqa: SIM110
-            if u.b[i] == -INFINITY:
-                return True
-        return False
-
     def feasibility(self, solution: Solution) -> float:
         """b − Ax ∈ K and lower ≤ x ≤ upper."""
         u = self.units
-        if not _is_finite(solution.x, u.n) or self.has_impossible_bound():
+        if not _is_finite(solution.x, u.n) or u.has_impossible_bound:
             return INFINITY
         x = doubles_of(solution.x)
         limit, worst = self.objective_size(x), 0.0
@@ -266,7 +255,7 @@ def check(program: ConeProgram, solution: Solution, settings: Settings, units: U
 def _measures(errors: Errors, claim: str, solution: Solution, settings: Settings) -> list[tuple[str, float, float]]:
     has_integers = errors.has_integers()
     if claim == statuses.INFEASIBLE:
-        if solution.z is None and (has_integers or errors.has_impossible_bound()):
+        if solution.z is None and (has_integers or errors.units.has_impossible_bound):
             return []
         return [("its certificate", errors.certificate(solution), settings.tol_infeas)]
     measures = [("feasibility", errors.feasibility(solution), settings.tol_feas)]

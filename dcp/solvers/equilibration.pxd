@@ -22,6 +22,8 @@ cdef class Units:
     cdef double* column
     cdef double* row
     cdef readonly double cost
+    cdef readonly bint has_impossible_bound  # one that no finite x meets
+    cdef readonly double faintest, greatest  # the range of the right-hand sides and bounds but zero, in these units
     cdef double forced  # the largest right-hand side that keeps x from 0, in these units
 
     cdef Arena arena

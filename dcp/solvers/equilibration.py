@@ -38,6 +38,11 @@ class Units:
                 self.curvature[j] = sqrt(fabs(self.P.value[last]))
         for k in range(self.A.start[self.n]):
             self.row_entries[self.A.index[k]] += self.A.value[k] != 0
+        self.faintest, self.greatest, self.has_impossible_bound = 1, 1, False
+        for j in range(self.n):
+            self.has_impossible_bound |= self.lower[j] == INFINITY or self.upper[j] == -INFINITY
+        for i in range(self.m):
+            self.has_impossible_bound |= self.b[i] == -INFINITY
         self.group_rows(program.cones)
         work = self.arena.doubles(2 * self.n + self.m + self.groups)
         self.balance(work)
@@ -186,6 +191,9 @@ class Units:
                 total, kept = total + log(fabs(sizes[k])), kept + 1
         size = exp(total / kept)
         self.forced = forced / size
+        for k in range(count):
+            self.faintest = min(self.faintest, fabs(sizes[k]) / size)
+            self.greatest = max(self.greatest, fabs(sizes[k]) / size)
         return size
 
     def size_of_objective(self) -> cython.double:

@@ -9,9 +9,10 @@ from time import perf_counter
 import numpy as np
 
 from dcp.solvers import solution as statuses
-from dcp.solvers.check import Errors, check
+from dcp.solvers.check import check
 from dcp.solvers.csc import Csc
 from dcp.solvers.equilibration import Units
+from dcp.solvers.interior.boost import Boost, imbalance
 from dcp.solvers.interior.path import PathFollower
 from dcp.solvers.interior.table import Table
 from dcp.solvers.linalg.threads import blas_threads
@@ -20,6 +21,8 @@ from dcp.solvers.settings import Settings
 from dcp.solvers.solution import Solution
 
 ITERATIONS_PER_ATTEMPT = 200
+BOOSTS = 3
+STALLED = "the iteration stalled, as it can when no optimum is attained or the data span too many powers of ten"
 FINAL = (statuses.OPTIMAL, statuses.INFEASIBLE, statuses.UNBOUNDED)
 
 
@@ -39,50 +42,35 @@ class InteriorPoint:
         return solution
 
     def _attempt(self, program: ConeProgram, settings: Settings, budget: _Budget) -> Solution:
-        """Try with the fast settings and then, if that stalls, with the safe ones."""
+        """Try with the fast settings, then with lopsided cones balanced, and then with the safe settings."""
         units = Units(program)
-        if Errors(units).has_impossible_bound():
+        if units.has_impossible_bound:
             return Solution(
                 status=statuses.INFEASIBLE, objective=math.inf, message="no finite x meets an infinite bound"
             )
-        if self._follower is None or not self._follower.load(units):
-            self._follower = None  # free the old factor before making the new one
-            self._follower = PathFollower(units)
-        best, least = self._run(self._follower, units, settings, budget, cautious=False)
-        if best.status not in FINAL and not budget.is_spent():
+        follower = self._load(units)
+        best, least = _run(follower, units, settings, budget, cautious=False)
+        if _may_be_lopsided(units, best) and (balanced := _boosted(units, best, settings, budget)):
+            best = balanced
+        elif best.status not in FINAL and not budget.is_spent():
             stretched = Units(program)
             if best.x is not None and stretched.stretch_to(best.x):
-                self._follower.load(stretched)
-            second, error = self._run(self._follower, units, settings, budget, cautious=True)
+                follower.load(stretched)
+            second, error = _run(follower, units, settings, budget, cautious=True)
             if second.status in FINAL or error < least:
                 best = second
         if best.status not in FINAL and budget.is_spent():
             best.status, best.message = statuses.USER_LIMIT, budget.reason()
+        elif best.status == statuses.SOLVER_ERROR:
+            best.message = f"{STALLED} ({best.message})" if best.message else STALLED
         best.iterations = budget.iterations
         return best
 
-    def _run(
-        self, follower: PathFollower, units: Units, settings: Settings, budget: _Budget, cautious: bool
-    ) -> tuple[Solution, float]:
-        """A checked solution, and its error as a multiple of the tolerances."""
-        table = None
-        if settings.verbose:
-            title = "second attempt, with safer settings" if cautious else f"interior point: {units.program}"
-            table = Table(f"{title}\n{follower.flops:.1e} flops in each factorisation")
-        with blas_threads(follower.flops, settings.threads):
-            solution = follower.run(settings, cautious, budget.iterations_left(), budget.deadline, table)
-        budget.iterations += solution.iterations
-        if solution.status == statuses.UNBOUNDED_INACCURATE and len(units.program._P.data):
-            _sharpen_ray(units.program, solution, settings, budget)
-        if solution.status.startswith(statuses.UNBOUNDED):
-            _find_feasible_point(units.program, solution, settings, budget)
-        check(units.program, solution, settings, units)
-        if solution.status == statuses.USER_LIMIT and not budget.is_spent():
-            solution.status, solution.message = (
-                statuses.SOLVER_ERROR,
-                f"no convergence in {solution.iterations} iterations",
-            )
-        return solution, follower.error
+    def _load(self, units: Units) -> PathFollower:
+        if self._follower is None or not self._follower.load(units):
+            self._follower = None  # free the old factor before making the new one
+            self._follower = PathFollower(units)
+        return self._follower
 
 
 class _Budget:
@@ -99,6 +87,61 @@ class _Budget:
 
     def reason(self) -> str:
         return "reached max_iters" if self.iterations_left() <= 0 else "reached time_limit"
+
+
+def _run(
+    follower: PathFollower, units: Units, settings: Settings, budget: _Budget, cautious: bool
+) -> tuple[Solution, float]:
+    """A checked solution, and its error as a multiple of the tolerances."""
+    table = None
+    if settings.verbose:
+        title = "second attempt, with safer settings" if cautious else f"interior point: {units.program}"
+        table = Table(f"{title}\n{follower.flops:.1e} flops in each factorisation")
+    with blas_threads(follower.flops, settings.threads):
+        solution = follower.run(settings, cautious, budget.iterations_left(), budget.deadline, table)
+    budget.iterations += solution.iterations
+    if solution.status == statuses.UNBOUNDED_INACCURATE and len(units.program._P.data):
+        _sharpen_ray(units.program, solution, settings, budget)
+    if solution.status.startswith(statuses.UNBOUNDED):
+        _find_feasible_point(units.program, solution, settings, budget)
+    check(units.program, solution, settings, units)
+    if solution.status == statuses.USER_LIMIT and not budget.is_spent():
+        solution.status, solution.message = (
+            statuses.SOLVER_ERROR,
+            f"no convergence in {solution.iterations} iterations",
+        )
+    return solution, follower.error
+
+
+def _may_be_lopsided(units: Units, solution: Solution) -> bool:
+    """A lopsided cone can stall, pass for infeasible or unbounded, or push data or objective under the tolerance."""
+    if units.program.cones.is_linear:
+        return False
+    if solution.status != statuses.OPTIMAL or solution.objective is None:
+        return True
+    return units.faintest < 1e-6 or (units.greatest > 1e4 and 0 < abs(solution.objective) < 1e-4 * units.cost)
+
+
+def _boosted(units: Units, first: Solution, settings: Settings, budget: _Budget) -> Solution | None:
+    """An optimum found by balancing the cones at the last point, a few times over."""
+    program, best = units.program, None
+    log_k, change = np.zeros(()), imbalance(program, first)
+    for _ in range(BOOSTS):
+        if change is None or budget.is_spent():
+            break
+        log_k = log_k + change
+        boost = Boost(program, log_k)
+        balanced = Units(boost.program)
+        solution, _ = _run(PathFollower(balanced), balanced, settings, budget, cautious=False)
+        if solution.status == statuses.OPTIMAL:
+            restored = check(program, boost.restore(solution), settings, units)
+            if restored.status == statuses.OPTIMAL:
+                best = restored
+            elif best is None and first.status != statuses.OPTIMAL:
+                # Too lopsided to check as it is written, but enough to discredit any other claim.
+                best = replace(restored, status=statuses.OPTIMAL_INACCURATE)
+        change = imbalance(boost.program, solution) if _may_be_lopsided(balanced, solution) else None
+    return best
 
 
 def _sharpen_ray(program: ConeProgram, solution: Solution, settings: Settings, budget: _Budget) -> None:
