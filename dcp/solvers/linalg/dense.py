@@ -4,6 +4,8 @@
 import cython
 from cython.cimports.cpython.pycapsule import PyCapsule_GetName, PyCapsule_GetPointer
 
+from dcp.solvers.linalg.blas import routines
+
 if not cython.compiled:
     from cython.cimports.dcp.solvers.linalg.dense import Gemm, Gemv
 
@@ -17,12 +19,10 @@ dgemv = cython.declare(Gemv)
 
 
 def prepare(height: cython.double, width: cython.double) -> cython.void:
-    """Load BLAS if blocks of this size will call it. scipy.linalg takes longer to import than all the rest of dcp."""
+    """Load BLAS if blocks of this size will call it."""
     global dgemm, dgemv
     if dgemm == cython.NULL and (height * width * width >= SMALL_PRODUCT or height * width >= SMALL_STRIP):
-        from scipy.linalg import cython_blas
-
-        gemm, gemv = cython_blas.__pyx_capi__["dgemm"], cython_blas.__pyx_capi__["dgemv"]
+        gemm, gemv = routines()["dgemm"], routines()["dgemv"]
         dgemv = cython.cast(Gemv, PyCapsule_GetPointer(gemv, PyCapsule_GetName(gemv)))
         dgemm = cython.cast(Gemm, PyCapsule_GetPointer(gemm, PyCapsule_GetName(gemm)))
 

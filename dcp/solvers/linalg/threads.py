@@ -12,6 +12,8 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
+from dcp.solvers.linalg.blas import routines
+
 TINY_FLOPS = 1e5  # BLAS starts no threads for calls this small, so there is nothing to limit
 PARALLEL_FLOPS = 2e9  # below this, waking threads costs about what they save
 
@@ -25,9 +27,9 @@ def blas_threads(flops: float, threads: int | None = None) -> AbstractContextMan
 
 @cache
 def _libraries() -> list[Any]:
-    import scipy.linalg.cython_blas  # noqa: F401  (only a loaded library can be found)
     from threadpoolctl import ThreadpoolController
 
+    routines()  # only a loaded library can be found
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
