@@ -19,6 +19,7 @@ from dcp.expressions.objectives import Maximize, Minimize, Objective
 from dcp.files import read
 from dcp.options import installed_solvers
 from dcp.problem import Problem
+from dcp.settings import COO_CANON_BACKEND, CPP_CANON_BACKEND, SCIPY_CANON_BACKEND
 from dcp.solver_names import *  # noqa: F403
 from dcp.solvers import ConeProgram, Cones
 from dcp.solvers.solution import (

@@ -10,11 +10,12 @@ import sys
 from types import ModuleType
 from typing import Any
 
-from dcp import atoms, constraints, solver_names
+from dcp import atoms, constraints, solver_names, transforms
 from dcp.expressions.atom import Atom
 from dcp.expressions.constant import Constant
 from dcp.expressions.leaves import CallbackParam, Leaf, Parameter, Variable
 from dcp.expressions.objectives import Maximize, Minimize, Objective
+from dcp.options import installed_solvers
 from dcp.problem import Problem
 
 _CONSTRAINTS = {
@@ -56,9 +57,17 @@ def install() -> None:
     _offer("atoms.affine.vstack", Vstack=atoms.vstack)
     _offer("atoms.affine.binary_operators", **_taken(atoms, "matmul multiply outer scalar_product vdot"))
     _offer("atoms.affine.wraps", **_taken(atoms, "hermitian_wrap psd_wrap skew_symmetric_wrap symmetric_wrap"))
-    # Libraries look here before they pass an integer problem. Every other name runs a solver that branches.
-    continuous = (solver_names.CLARABEL, solver_names.SCS)
-    _offer("reductions.solvers.defines", MI_SOLVERS=[name for name in solver_names.__all__ if name not in continuous])
+    _offer("logic", **_taken(atoms.logic, "And Not Or Xor iff implies"))
+    _offer("transforms.indicator", indicator=transforms.indicator)
+    _offer("reductions.solvers.defines", **_solver_lists())
+
+
+def _solver_lists() -> dict[str, list[str]]:
+    """Libraries look here before they pass an integer problem. A name we lack runs our solver, which branches."""
+    integer = [name for name in solver_names.__all__ if name not in (solver_names.CLARABEL, solver_names.SCS)]
+    installed = installed_solvers()
+    both = [name for name in installed if name in integer]
+    return {"MI_SOLVERS": integer, "INSTALLED_SOLVERS": installed, "INSTALLED_MI_SOLVERS": both}
 
 
 def _taken(module: ModuleType, names: str) -> dict[str, Any]:

@@ -24,4 +24,7 @@ LOG_LOG_CONSTANT, LOG_LOG_AFFINE = "LOG-LOG CONSTANT", "LOG-LOG AFFINE"
 LOG_LOG_CONVEX, LOG_LOG_CONCAVE = "LOG-LOG CONVEX", "LOG-LOG CONCAVE"
 NONNEG, NONPOS, ZERO = "NONNEGATIVE", "NONPOSITIVE", "ZERO"
 
+# For `canon_backend`, which solve() takes and has no use for.
+COO_CANON_BACKEND, CPP_CANON_BACKEND, SCIPY_CANON_BACKEND = "COO", "CPP", "SCIPY"
+
 __all__ = [name for name in dir() if name.isupper()]

@@ -30,6 +30,7 @@ def nearest():
         ("constraints.constraint.Constraint", cp.Constraint),
         ("constraints.nonpos.Inequality", type(cp.Variable() <= 0)),
         ("constraints.zero.Equality", type(cp.Variable() == 0)),
+        ("logic.And", cp.logic.And),
         ("atoms.affine.wraps.psd_wrap", cp.psd_wrap),
         ("atoms.affine.vstack.Vstack", type(cp.bmat([[cp.Variable()]]))),
     ],
@@ -46,11 +47,20 @@ def test_a_long_spelling_hides_no_function():
     assert norm is cp.atoms.norm is cp.norm
 
 
+def test_the_solvers_that_take_integers_are_listed():
+    from dcp.reductions.solvers.defines import INSTALLED_MI_SOLVERS, MI_SOLVERS
+
+    problem = cp.Problem(cp.Minimize(cp.Variable(integer=True, bounds=[0.5, 3])))
+    assert cp.DCP in INSTALLED_MI_SOLVERS and cp.SCS not in MI_SOLVERS
+    assert all(problem.solve(solver=name) == pytest.approx(1) for name in INSTALLED_MI_SOLVERS)
+
+
 @pytest.mark.parametrize(
     "options",
     [
         {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 1e4},
         {"use_quad_obj": False, "bibtex": True, "nlp": False, "solver_verbose": False},
+        {"canon_backend": cp.SCIPY_CANON_BACKEND, "warm_start": False, "ignore_dpp": True},
         {"solver": "scs", "use_indirect": False, "eps": 1e-7},
         {"solver": cp.CLARABEL, "accept_unknown": True},
         {"solver": cp.HIGHS, "highs_options": {"time_limit": 10.0}},

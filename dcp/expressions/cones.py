@@ -78,7 +78,7 @@ class SOC(ConeConstraint):
     def dual_value(self) -> list[Any]:
         """The multipliers of t and of X. That of a vector X is a matrix with one column, or one row if axis=1."""
         bound, rest = self._dual_parts()
-        return [bound, rest if rest is None or np.ndim(rest) == 2 else self._by_rows(np.reshape(rest, (1, -1)))]
+        return [bound, self._by_rows(rest[None]) if np.ndim(rest) == 1 else rest]
 
     def _by_rows(self, X: Any) -> Any:
         return X.T if self.axis == 0 else X
