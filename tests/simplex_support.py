@@ -112,3 +112,17 @@ def assert_matches(solution, row):
     assert solution.status == row["status"]
     if row["objective"]:
         assert solution.objective == pytest.approx(float(row["objective"]), abs=float(row["tolerance"]))
+
+
+def with_penalties(program, price):
+    """Each row may be broken at a price."""
+    m = len(program.b)
+    return ConeProgram(
+        q=np.append(program.q, np.full(2 * m, price)),
+        A=np.hstack([program.A.toarray(), np.eye(m), -np.eye(m)]),
+        b=program.b,
+        cones=program.cones,
+        lower=np.append(program.lower, np.zeros(2 * m)),
+        upper=np.append(program.upper, np.full(2 * m, np.inf)),
+        integer=np.append(program.integer, np.zeros(2 * m)),
+    )

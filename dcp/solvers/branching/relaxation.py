@@ -58,9 +58,9 @@ class LinearRelaxation(Relaxation):
         lower, upper = np.concatenate([model.lower, model.row_lower]), np.concatenate([model.upper, model.row_upper])
         self.lp = lp = WarmLP(model.by_columns(), model.cost, lower, upper)
         lp.deadline = deadline
-        # A loose primal tolerance only weakens a bound, but a loose dual one can make it wrong.
-        costs = np.abs(lp.cost * lp.scale) / lp.cost_unit
-        lp.tableau.dual_tolerance = min(max(1e-4 * costs.min(where=costs > 0, initial=1.0), 1e-11), 1e-8)
+        # The tolerances must be small beside a step of an integer, and beside the smallest cost.
+        lp.tableau.dual_tolerance = 1e-8
+        lp.shrink_units(8 / lp.scale[: lp.n].max(where=model.integer, initial=1.0), 1e4 * lp.smallest_cost())
         self.lower, self.upper = lp.lower[: lp.n], lp.upper[: lp.n]
         self.x, self.reduced_costs = lp.values[: lp.n], lp.reduced_costs[: lp.n]
 

@@ -151,14 +151,9 @@ def _push_to_vertex(lp: WarmLP, program: ConeProgram, start: Solution) -> Outcom
 
 def _sharpen(lp: WarmLP) -> None:
     """Shrink the units by at least 64, and until the smallest bound and cost stand clear of the tolerances."""
-
-    def factor(data: Array) -> float:
-        smallest = magnitudes(data).min(initial=1.0)
-        return 2.0 ** math.floor(math.log2(np.clip(1e-3 * smallest / lp.tableau.primal_tolerance, 1e-9, 1 / 64)))
-
-    for_bounds = factor(np.array([lp.lower, lp.upper]) / lp.scale)
-    lp.cost_unit *= for_bounds * factor(lp.cost * lp.scale / lp.cost_unit)
-    lp.scale *= for_bounds
+    clearance = 1e-3 / lp.tableau.primal_tolerance
+    smallest_bound = magnitudes(np.array([lp.lower, lp.upper]) / lp.scale).min(initial=1.0)
+    lp.shrink_units(min(clearance * smallest_bound, 1 / 64), min(clearance * lp.smallest_cost(), 1 / 64))
 
 
 def _solution(lp: WarmLP, outcome: Outcome, program: ConeProgram) -> Solution:

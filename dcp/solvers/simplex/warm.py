@@ -88,6 +88,17 @@ class WarmLP:
         self.scale *= typical((bounds / np.tile(self.scale, 2))[~far_bounds(bounds)])
         self.cost_unit = typical(self.cost * self.scale)
 
+    def shrink_units(self, for_bounds: float, for_costs: float) -> None:
+        """Make the tolerances finer by about these factors."""
+        for_bounds, for_costs = np.exp2(np.floor(np.log2(np.clip([for_bounds, for_costs], 1e-13, 1.0)))).tolist()
+        self.scale *= for_bounds
+        self.cost_unit *= for_bounds * for_costs
+
+    def smallest_cost(self) -> float:
+        """In the working units, and at most 1."""
+        costs = np.abs(self.cost * self.scale) / self.cost_unit
+        return float(costs.min(where=costs > 0, initial=1.0))
+
     def solve(self, cutoff: float = math.inf, max_iters: int | None = None) -> Outcome:
         """Solve from the basis in `side`, giving up once the optimum is known to be above `cutoff`."""
         tableau = self.tableau

@@ -1,15 +1,18 @@
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from branching_support import fixed_charge_program, knapsacks, pure_program
 from simplex_support import (
     assert_feasible,
     assert_matches,
     assert_proved,
+    bounded_lp,
     feasible_points,
     highs,
     inequalities,
     public_problem,
     random_lp,
+    with_penalties,
 )
 
 import dcp as cp
@@ -70,6 +73,32 @@ def test_the_unit_of_cost_does_not_matter(money):
     for program in fixed_charge_program(0), knapsacks(1, 20):
         scaled = solve(program._replace(q=money * program.q), mip_gap=0)
         assert scaled.objective / money == pytest.approx(solve(program, mip_gap=0).objective, rel=1e-9)
+
+
+@pytest.mark.parametrize("price", [1e12, 1e15])
+def test_huge_penalties_do_not_drown_the_other_costs(price):
+    for program in map(bounded_lp, range(5)):
+        program = program._replace(integer=np.arange(6) < 2)
+        assert solve(with_penalties(program, price)).objective == pytest.approx(highs(program)[1], rel=1e-4)
+
+
+@pytest.mark.parametrize("program", [knapsacks(0, 20), fixed_charge_program(0)])
+def test_many_large_quantities_do_not_blur_the_integers(program):
+    n, worth = len(program.q), 1e-7 * np.linspace(1, 2, 200)
+    A = sp.block_diag([program.A, np.ones((1, 200))]).tolil()
+    A[-1, n - 1] = 1
+    wider = ConeProgram(
+        q=np.append(program.q, -worth),
+        A=A,
+        b=np.append(program.b, 5e8),
+        cones=Cones(program.cones.zero, program.cones.nonneg + 1),
+        lower=0,
+        upper=np.append(program.upper, np.full(200, 1e7)),
+        integer=np.append(program.integer, np.zeros(200)),
+    )
+    solution = solve(wider, mip_gap=1e-7, max_nodes=1000)
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(highs(program)[1] - 1e7 * worth[-50:].sum())
 
 
 def test_large_entries_do_not_excuse_a_unit():

@@ -1,7 +1,15 @@
-
 import numpy as np
 import pytest
-from simplex_support import assert_matches, assert_proved, bounded_lp, highs, inequalities, public_problem, random_lp
+from simplex_support import (
+    assert_matches,
+    assert_proved,
+    bounded_lp,
+    highs,
+    inequalities,
+    public_problem,
+    random_lp,
+    with_penalties,
+)
 
 import dcp as cp
 from dcp.error import SolverError
@@ -76,6 +84,12 @@ def test_a_tiny_cost_beside_ordinary_ones_counts():
     program = inequalities([-1, -1, -1, -1e-10], [[1, 1, 1, 0], [1, 0, 0, -1]], [1, 5], lower=0)
     assert simplex(program).status == "unbounded"
     assert simplex(program._replace(upper=np.full(4, 1e12))).objective == pytest.approx(-101)
+
+
+@pytest.mark.parametrize("price", [1e9, 1e12, 1e15])
+def test_huge_penalties_do_not_drown_the_other_costs(price):
+    for program in map(bounded_lp, range(5)):
+        assert simplex(with_penalties(program, price)).objective == pytest.approx(simplex(program).objective)
 
 
 def test_beales_example_does_not_cycle():
