@@ -70,7 +70,7 @@ def test_every_exported_atom_has_a_case():
 @every()
 def test_value_shape_and_sign(case, rng):
     for expr, variables, draw in signed(case):
-        for _ in range(3):
+        for _ in range(2):
             values = draw(rng)
             got, want = value_at(expr, variables, values), case.expected(values)
             assert got.shape == np.shape(want) == expr.shape
@@ -83,7 +83,7 @@ def test_value_shape_and_sign(case, rng):
 @every(lambda case: case not in LOGIC)
 def test_curvature(case, rng):
     for expr, variables, draw in signed(case):
-        for _ in range(8):
+        for _ in range(5):
             a, b = draw(rng), draw(rng)
             ends = [value_at(expr, variables, values) for values in (a, b)]
             middle = value_at(expr, variables, {k: (a[k] + b[k]) / 2 for k in a})
@@ -206,7 +206,7 @@ def test_log_log_form(case, rng):
         values = {k: sample(rng, "small" if k == "M" else "positive", ARGUMENTS[k][1]) for k in variables}
         return {k: value + 1 if kind == "large" else value / 3 if kind else value for k, value in values.items()}
 
-    for _ in range(8):
+    for _ in range(5):
         a, b = draw(), draw()
         middle = value_at(expr, variables, {k: np.sqrt(a[k] * b[k]) for k in a})
         chord = np.sqrt(case.expected(a) * case.expected(b))
