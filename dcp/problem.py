@@ -33,7 +33,7 @@ from dcp.solver_names import DCP
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.settings import METHODS
 from dcp.solvers.solution import INFEASIBLE, INFEASIBLE_INACCURATE, SOLVER_ERROR, USER_LIMIT
-from dcp.statistics import SizeMetrics, SolverStats
+from dcp.statistics import Result, SizeMetrics, SolverStats
 from dcp.sweeps.sweep import Sweep, sweep
 
 
@@ -49,6 +49,8 @@ class Problem(Tree):
             raise TypeError("the constraints go in a list, even if there is only one")
         self._model = Model(objective, [_as_constraint(c) for c in (() if constraints is None else constraints)])
         self._solved: Solved | None = None
+        self._status: str | None = None
+        self._value: Any = None
 
     @property
     def objective(self) -> Objective:
@@ -201,7 +203,8 @@ class Problem(Tree):
         return sweep(self._model.compiled(gp), values, executor, solver, **options)
 
     def _record(self, solved: Solved) -> Any:
-        self._solved = solved
+        self._solved, self._status = solved, solved.status
+        self._value = None if solved.value is None else np.float64(solved.value)
         solved.assign()
         why = f": {solved.solution.message}" if solved.solution.message else ""
         if solved.status in (INFEASIBLE, INFEASIBLE_INACCURATE):
@@ -221,11 +224,16 @@ class Problem(Tree):
 
     @property
     def status(self) -> str | None:
-        return None if self._solved is None else self._solved.status
+        return self._status
 
     @property
     def value(self) -> Any:
-        return None if self._solved is None or self._solved.value is None else np.float64(self._solved.value)
+        return self._value
+
+    @property
+    def solution(self) -> Result | None:
+        """The last solve as plain data, keyed by the ids of variables and constraints."""
+        return None if self._solved is None else Result._of(self._solved)
 
     @property
     def solver_stats(self) -> SolverStats | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from dcp.canon.model import Solved
 from dcp.expressions.constraints import Constraint, Equality, Inequality, NonNeg, NonPos, Zero
@@ -33,6 +34,22 @@ class SizeMetrics:
             max(map(max, shapes), default=0),
             float(max((max(shape) * min(shape) ** 2 for shape in shapes), default=0)),
         )
+
+
+@dataclass(frozen=True)
+class Result:
+    status: str
+    opt_val: float | None
+    primal_vars: dict[int, Any]
+    dual_vars: dict[int, Any]
+    attr: dict[str, Any]
+
+    @classmethod
+    def _of(cls, solved: Solved) -> Result:
+        values = {variable.id: value for variable, value in solved.values.items() if value is not None}
+        duals = {constraint.id: dual for constraint, dual in solved.duals.items()}
+        facts = {"solve_time": solved.solution.solve_time, "num_iters": solved.solution.iterations}
+        return cls(solved.status, solved.value, values, duals, facts)
 
 
 class SolverStats:

@@ -23,6 +23,7 @@ def test_values_duals_and_statistics():
     assert [c.dual_value for c in problem.constraints] == pytest.approx([11 / 17, 13 / 17])
     assert (problem.status, problem.solver_stats.solver_name) == (cp.OPTIMAL, "DCP")
     assert problem.solver_stats.num_iters == len(problem.solver_stats.trace) - 1 > 0
+    assert problem.solution.dual_vars[problem.constraints[1].id] == pytest.approx(13 / 17)
     assert problem.is_lp() and not problem.is_mixed_integer() and problem.size_metrics.num_scalar_leq_constr == 2
     assert str(problem) == "maximize 5*x + 4*y\nsubject to 3*x + 5*y <= 78\n           4*x + y <= 36"
 
@@ -138,6 +139,6 @@ def test_separate_problems_on_separate_threads():
 def test_a_small_solve_loads_nothing_heavy(tmp_path):
     script = (
         "import sys, dcp as cp; x = cp.Variable(); cp.Problem(cp.Minimize(x), [x >= 1]).solve();"
-        "print(*{'sympy', 'pandas', 'matplotlib', 'torch', 'scipy.sparse', 'scipy.linalg', 'tqdm', 'pymetis'} & sys.modules.keys())"
+        "print(*{'sympy', 'pandas', 'matplotlib', 'torch', 'scipy', 'tqdm', 'pymetis'} & sys.modules.keys())"
     )
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).strip() == ""

@@ -34,7 +34,8 @@ class Section:
         self._offsets: list[int] = []
         self._scalar_terms: tuple[list[int], list[int], list[float]] = [], [], []
 
-    def append(self, form: Form | Row) -> slice:
+    def append(self, form: list[Form] | Row) -> slice:
+        """New rows that hold a scalar, or the sum of some forms."""
         start = self.size
         if isinstance(form, dict):
             rows, columns, values = self._scalar_terms
@@ -43,9 +44,9 @@ class Section:
             values += form.values()
             self.size += 1
         else:
-            self._forms.append(form)
-            self._offsets.append(start)
-            self.size += form.size
+            self._forms += form
+            self._offsets += [start] * len(form)
+            self.size += form[0].size
         return slice(start, self.size)
 
     def pieces(self, start: int) -> list[tuple[Form, int]]:
@@ -71,9 +72,10 @@ class Builder:
         self.slot_count = 1
         self.one = ONE  # inside a perspective, the column of its scale
 
-    def add_rows(self, cone: str, form: Form | Row) -> slice:
+    def add_rows(self, cone: str, form: Form | list[Form] | Row) -> slice:
+        form = [form] if isinstance(form, Form) else form
         if self.one != ONE:
-            form = (Form.of_row(form) if isinstance(form, dict) else form).with_one_as(self.one)
+            form = [piece.with_one_as(self.one) for piece in ([Form.of_row(form)] if isinstance(form, dict) else form)]
         return self.sections[cone].append(form)
 
     def new_columns(self, count: int) -> Form:
@@ -83,7 +85,7 @@ class Builder:
     def named(self, form: Form) -> Form:
         """New columns, held equal to the form."""
         columns = self.new_columns(form.size)
-        self.add_rows("zero", Form.total(form.size, [columns, form.scaled(-1)]))
+        self.add_rows("zero", [columns, form.scaled(-1)])
         return columns
 
     def parameter_form(self, node: Expression) -> Form:

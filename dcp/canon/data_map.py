@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcp.canon.forms import Form
+from dcp.canon.forms import Form, run_starts
 from dcp.error import SolverError
 from dcp.expressions.arrays import Array
 from dcp.solvers.csc import Csc
@@ -62,15 +62,16 @@ class MatrixMap(NamedTuple):
         """From terms whose `rows` and `columns` are the matrix's own."""
         if max(len(terms.rows), *shape) >= 2**31:
             raise SolverError("the cone program would have 2**31 or more rows, columns or nonzeros")
+        if not len(terms.rows):
+            nothing = Csc.zeros(*shape)
+            return cls(shape, nothing.indptr, nothing.indices, VectorMap.of(0, terms.rows, terms.values, None))
         key = terms.columns * shape[0] + terms.rows
         order = key.argsort(kind="stable")
         key = key[order]
-        first = np.ones(len(key), bool)
-        np.not_equal(key[1:], key[:-1], out=first[1:])
+        first = run_starts(key)
         key = key[first]
-        data = VectorMap.of(
-            len(key), first.cumsum() - 1, terms.values[order], None if terms.slots is None else terms.slots[order]
-        )
+        slots = None if terms.slots is None else terms.slots[order]
+        data = VectorMap.of(len(key), first.cumsum() - 1, terms.values[order], slots)
         if not data.base.all():
             key, data = _without_zeros(key, data)
         indptr = key.searchsorted(np.arange(shape[1] + 1) * shape[0]).astype(np.int32)

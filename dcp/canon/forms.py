@@ -15,6 +15,8 @@ Row = dict[int, float]  # a scalar form with no parameters, as {column: coeffici
 # Past this many products, SciPy's multiplication, which sums as it goes, beats listing them all.
 MANY_TERMS = 20_000
 
+_COUNTING, _ONES = np.arange(256), np.ones(256)  # small forms share these
+
 
 class Form:
     """Entry i is the sum of values[k] · θ[slots[k]] · x[columns[k]] over the terms k with rows[k] = i.
@@ -34,7 +36,10 @@ class Form:
 
     @classmethod
     def of_columns(cls, columns: Array) -> Form:
-        return cls(len(columns), np.arange(len(columns)), columns, np.ones(len(columns)), simple=True)
+        size = len(columns)
+        if size <= len(_ONES):
+            return cls(size, _COUNTING[:size], columns, _ONES[:size], None, True)
+        return cls(size, np.arange(size), columns, np.ones(size), None, True)
 
     @classmethod
     def of_data(cls, data: Any) -> Form:
@@ -103,17 +108,20 @@ class Form:
         form = self
         if len(self.rows) > 1:
             key = self.rows * (int(self.columns.max()) + 2) + self.columns
-            order = key.argsort(kind="stable") if self.slots is None else np.lexsort((self.slots, key))
-            form, key = self.select(order), key[order]
-            first = np.ones(len(key), bool)
-            np.not_equal(key[1:], key[:-1], out=first[1:])
-            if form.slots is not None:
-                first[1:] |= form.slots[1:] != form.slots[:-1]
-            if not first.all():
-                sums = np.add.reduceat(form.values, first.nonzero()[0])
-                form = form.select(first)
-                form.values = sums
+            if not (key[1:] > key[:-1]).all():
+                form = self._summed(key)
         form._starts = form.rows.searchsorted(np.arange(self.size + 1))
+        return form
+
+    def _summed(self, key: Array) -> Form:
+        order = key.argsort(kind="stable") if self.slots is None else np.lexsort((self.slots, key))
+        first = run_starts(key[order])
+        if self.slots is not None:
+            first |= run_starts(self.slots[order])
+        if first.all():
+            return self.select(order)
+        form = self.select(order[first])
+        form.values = np.add.reduceat(self.values[order], first.nonzero()[0])
         return form
 
     def term_counts(self, entries: Array) -> Array:
@@ -134,7 +142,8 @@ class Form:
             counts = self.term_counts(sources)
             ends = counts.cumsum()
             total = int(ends[-1]) if len(ends) else 0
-            if total > MANY_TERMS + 2 * len(sources) and weights is not None and slots is None and self.slots is None:
+            is_numeric = slots is None and self.slots is None
+            if total > MANY_TERMS + 2 * len(sources) and len(targets) > size and weights is not None and is_numeric:
                 return self._multiplied(sparse_matrix(targets, sources, weights, (size, self.size)))
             terms = np.arange(total) + (self._starts[sources] - ends + counts).repeat(counts)
             targets = targets.repeat(counts)
@@ -163,3 +172,11 @@ class Form:
     def at(self, x: Array, theta: Array) -> Array:
         terms = self.values * np.append(x, 1.0)[self.columns] * theta[self.all_slots()]
         return np.bincount(self.rows, terms, self.size)
+
+
+def run_starts(keys: Array) -> Array:
+    """True at each key that differs from the one before."""
+    first = np.empty(len(keys), bool)
+    first[:1] = True
+    np.not_equal(keys[1:], keys[:-1], out=first[1:])
+    return first

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -68,9 +69,7 @@ class Lowering:
             lhs = rescaled_below(lhs, rhs)
             row, terms = self._expand([(-1.0, lhs), (1.0, rhs)], constraint.shape)
             self.lower(terms)
-            return constraint._cone, self.builder.add_rows(
-                constraint._cone, self._combine(row, terms, constraint.shape)
-            )
+            return constraint._cone, self.builder.add_rows(constraint._cone, self._pieces(row, terms, constraint.shape))
         cone, expression, details = constraint._membership()
         rows = self.builder.add_rows(cone, self.form(expression))
         self.builder.sections[cone].details += [details] if cone == "power" else details
@@ -125,9 +124,12 @@ class Lowering:
             return [self.replacements[node]]
         return () if isinstance(node, Homogenised) else [arg for arg in node.args if not arg._traits & NO_VARIABLES]
 
-    def _leaf(self, node: Any) -> Form:
+    def _leaf(self, node: Any) -> Form | Row:
         if node._role == "variable":
-            return self.builder.variable_form(node)
+            if node not in self.builder.layouts:
+                self.builder.place(node)
+            is_scalar = not node.shape and node in self.builder.starts
+            return {self.builder.starts[node]: 1.0} if is_scalar else self.builder.variable_form(node)
         if node._traits & NO_PARAMETERS:
             return Form.of_data(evaluate(node) if node.args else node._data)
         return self.builder.parameter_form(node)
@@ -141,8 +143,10 @@ class Lowering:
             return self._homogenised(*node.args)
         expression, constraints = (self.replacements[node], []) if node in self.replacements else node.graph(*node.args)
         self.builder.pending += constraints
-        form = self.form(expression)
-        return form if form.size == node.size else self._broadcast(form, expression.shape, node.shape)
+        if expression.shape != node.shape and expression.size != node.size:
+            return self._broadcast(self.form(expression), expression.shape, node.shape)
+        self.lower([expression])
+        return self.forms[expression]
 
     # Weighted sums
 
@@ -176,6 +180,11 @@ class Lowering:
         return row, terms
 
     def _combine(self, row: Row, terms: Terms, shape: Shape) -> Form | Row:
+        pieces = self._pieces(row, terms, shape)
+        return pieces if isinstance(pieces, dict) else Form.total(pieces[0].size, pieces)
+
+    def _pieces(self, row: Row, terms: Terms, shape: Shape) -> list[Form] | Row:
+        """Forms of this shape that add up to the weighted sum."""
         pieces = []
         for node, weight in terms.items():
             form = self.forms[node]
@@ -190,15 +199,18 @@ class Lowering:
             del row[ONE]
         if row or not pieces:
             pieces.append(self._broadcast(Form.of_row(row), (), shape))
-        return Form.total(pieces[0].size, pieces)
+        return pieces
 
     # Linear maps and products
 
     def _broadcast(self, form: Form, shape: Shape, target: Shape) -> Form:
         if shape == target:
             return form
-        if form.size == 1 and len(target) == 1:
-            return self._picked(form.merged(), np.zeros(target, int))
+        if form.size == 1:
+            if form.simple and form.slots is None:
+                size = math.prod(target)
+                return Form(size, np.arange(size), form.columns.repeat(size), form.values.repeat(size), None, True)
+            return self._picked(form.merged(), np.zeros(math.prod(target), int))
         return self._picked(form.merged(), broadcast_sources(shape, target))
 
     def _picked(self, form: Form, sources: Array) -> Form:

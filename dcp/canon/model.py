@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from time import perf_counter
@@ -75,7 +76,14 @@ class Model(Tree):
 
     def compiled(self, gp: bool = False) -> Compiled:
         if gp not in self._compiled:
-            self._compiled[gp] = Compiled(self.objective, self.constraints, gp)
+            # Compiling makes many short-lived objects and no cycles: collections would only cost a third of its time.
+            collecting = gc.isenabled()
+            gc.disable()
+            try:
+                self._compiled[gp] = Compiled(self.objective, self.constraints, gp)
+            finally:
+                if collecting:
+                    gc.enable()
         return self._compiled[gp]
 
     def solve(

@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dcp.atoms.quadratic import SumSquares
 from dcp.canon.forms import ONE, Form
 from dcp.canon.lowering import Lowering
 from dcp.expressions.arithmetic import Add, Divide, MatMul, Multiply, Negative
+from dcp.expressions.constant import Constant
 from dcp.expressions.expression import Expression
 from dcp.expressions.linear import LinearMap
 from dcp.expressions.traits import NO_PARAMETERS, NO_VARIABLES, NUMERIC
@@ -21,6 +23,8 @@ AFFINE_OPERATIONS = (Add, Negative, LinearMap, Multiply, Divide, MatMul)
 
 
 class Square(NamedTuple):
+    """An atom that is xᵀ·matrix·x or, with no matrix, the squares of x: one by one, or summed if it is a scalar."""
+
     atom: Expression
     x: Expression
     matrix: Expression | None
@@ -44,8 +48,11 @@ def lower_objective(lowering: Lowering, objective: Expression) -> tuple[Form, Fo
     kept.sort(key=lambda pair: pair[0].matrix is not None)
     first = stop = 1 << 40  # stand-ins lie beyond every real column
     for square, _ in kept:
-        lowering.forms[square.atom] = Form.of_columns(np.arange(stop, stop + square.atom.size))
-        stop += square.atom.size
+        size = square.atom.size
+        lowering.forms[square.atom] = (
+            Form.of_columns(np.arange(stop, stop + size)) if square.atom.shape else {stop: 1.0}
+        )
+        stop += size
     lowering.may_add_rows = False
     whole = lowering.form(objective)
     lowering.may_add_rows = True
@@ -74,6 +81,8 @@ def _explore(lowering: Lowering, objective: Expression) -> tuple[list[Square], l
                 others.append(node)  # P must stay linear in θ
             else:
                 stack += [(arg, weighted or by_parameter) for arg in node.args[::-1]]
+        elif type(node) is SumSquares and not node.shape:  # the commonest, spared the nodes of its graph
+            squares[node] = Square(node, node.args[0], None)
         elif (term := node.quadratic_term()) and not (weighted and _is_parametric(term[1])):
             squares[node] = Square(node, *term)
         elif node in lowering.replacements:
@@ -105,18 +114,32 @@ def _plain(lowering: Lowering, form: Form) -> Form:
 
 
 def _quadratic_part(lowering: Lowering, squares: list[tuple[Square, Form]], weights: Form) -> Form:
-    diagonal = Form.joined([x for square, x in squares if square.matrix is None])
-    on_diagonal = weights.select(weights.rows < diagonal.size)
+    """`weights` has an entry for each entry of each atom, those with no matrix first."""
+    plain = [(square.atom.size, x) for square, x in squares if square.matrix is None]
+    diagonal, counts = Form.joined([x for _, x in plain]), np.array([size for size, _ in plain], int)
+    entries_each = np.array([x.size // max(size, 1) for size, x in plain], int).repeat(counts)
+    on_diagonal = weights.picked(np.arange(len(entries_each)).repeat(entries_each))
     columns, scales = diagonal.columns[on_diagonal.rows], diagonal.values[on_diagonal.rows]
     pieces = [Form(0, columns, columns, 2 * on_diagonal.values * scales**2, on_diagonal.slots)]
-    matrices = [(square.matrix, x) for square, x in squares if square.matrix is not None]
-    for place, (matrix, x) in enumerate(matrices, diagonal.size):
-        entries = lowering.form(matrix)
-        i, j = np.divmod(entries.rows, x.size)
-        a, b = x.columns[i], x.columns[j]
-        values = entries.values * x.values[i] * x.values[j] * (1 + (a == b))
+    for place, (square, x) in enumerate(squares[len(plain) :], len(entries_each)):
+        terms = _upper_triangle(lowering, square.matrix, x)
         for k in range(*weights.rows.searchsorted([place, place + 1])):
             slot = 0 if weights.slots is None else weights.slots[k]
-            slots = np.full(len(values), slot) if slot else entries.slots
-            pieces.append(Form(0, np.minimum(a, b), np.maximum(a, b), weights.values[k] * values, slots))
-    return Form.total(0, pieces)
+            slots = np.full(len(terms.rows), slot) if slot else terms.slots
+            pieces.append(Form(0, terms.rows, terms.columns, weights.values[k] * terms.values, slots))
+    return Form.total(0, [piece for piece in pieces if len(piece.rows)])
+
+
+def _upper_triangle(lowering: Lowering, matrix: Any, x: Form) -> Form:
+    """The terms of P for xᵀ·matrix·x."""
+    is_ordered = (x.columns[1:] > x.columns[:-1]).all()
+    if is_ordered and type(matrix) is Constant and isinstance(matrix._data, np.ndarray) and matrix.ndim == 2:
+        # Dense data needs only one triangle, and comes out already in the order of P's columns.
+        j, i = np.tril_indices(x.size)
+        values = (matrix._data + matrix._data.T)[j, i].real * x.values[i] * x.values[j]
+        return Form(0, x.columns[i], x.columns[j], values)
+    entries = lowering.form(matrix)
+    i, j = np.divmod(entries.rows, x.size)
+    a, b = x.columns[i], x.columns[j]
+    values = entries.values * x.values[i] * x.values[j] * (1 + (a == b))
+    return Form(0, np.minimum(a, b), np.maximum(a, b), values, entries.slots)
