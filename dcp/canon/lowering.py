@@ -259,9 +259,13 @@ class Lowering:
                 np.zeros_like(sources) if form.size == 1 else broadcast_sources(other.shape, shapes[1 - side])[sources]
             )
         # New variables keep the data linear in θ where a parameter multiplies a parameter.
-        twice = slots is not None and form.slots is not None
+        # They stand only for the terms with parameters: the others may hold the stand-ins of squares.
         summed = slots is None and form.slots is None and isinstance(node, MatMul) and not _is_outer(node)
-        if twice or (not summed and self._blows_up(form, sources)):
+        if slots is not None and form.slots is not None:
+            plain, named = form.select(form.slots == 0), self.builder.named(form.select(form.slots != 0))
+            plain.slots = None
+            form = Form.total(form.size, [plain, named]).merged()
+        if not summed and self._blows_up(form, sources):
             form = self.builder.named(form)
         return form.mapped(node.size, targets, sources, weights, slots)
 
