@@ -57,7 +57,8 @@ def _looks_reducible(program: ConeProgram) -> bool:
     rows = np.count_nonzero(in_row[: cones.zero + cones.nonneg] <= 1) + np.count_nonzero(in_row[: cones.zero] == 2)
     is_free = np.isinf(program.lower) & np.isinf(program.upper)
     is_short = (in_column > 0) & (in_column <= 1 + is_free) & (program._P.indptr[1:] == program._P.indptr[:-1])
-    in_equalities = np.count_nonzero(A.indices[A.indptr[:-1][is_short]] < cones.zero)
+    # One short column in an equality is a slack. Two are the halves of an absolute value, best left as they are.
+    in_equalities = np.count_nonzero(np.bincount(A.indices[A.indptr[:-1][is_short]])[: cones.zero] == 1)
     return bool(rows + in_equalities + np.count_nonzero(program.lower == program.upper) > needed)
 
 
