@@ -219,7 +219,7 @@ def _is_whole_product(node: Any) -> bool:
 
 def _atom_power(x: Expression, exponent: Fraction) -> Expression:
     named = {Fraction(1): lambda x: x, Fraction(1, 2): atoms.sqrt, Fraction(-1): atoms.inv_pos}
-    return named[exponent](x) if exponent in named else x ** float(exponent)  # type: ignore[operator]
+    return named[exponent](x) if exponent in named else x ** float(exponent)
 
 
 def operator_power(x: Expression, exponent: Fraction) -> Expression:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import math
 from typing import Any
 
-from dcp.analysis.convexity.explanation import explain
+from dcp.analysis.convexity import analyze, explain
 from dcp.analysis.convexity.parsing import MOST_ENTRIES, parse
-from dcp.analysis.convexity.verdicts import analyze
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Parameter, Variable
 
@@ -16,13 +16,13 @@ SIGNS = {"positive": "pos", "nonneg": "nonneg", "negative": "neg", "nonpos": "no
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("expression", metavar="EXPRESSION", help='such as "sqrt(1 + x**2)" or "x*y >= 1"')
-    names: dict[str, Any] = {"action": "extend", "nargs": "+", "default": [], "metavar": "NAME"}
+    names: dict[str, Any] = {"action": "extend", "nargs": "+", "default": []}
     for option in SIGNS:
-        parser.add_argument(f"--{option}", help=f"declare these with {SIGNS[option]}=True", **names)
-    parser.add_argument("--parameter", help="these are parameters; every other name is a variable", **names)
+        parser.add_argument(f"--{option}", help=f"declare these with {SIGNS[option]}=True", metavar="NAME", **names)
     parser.add_argument(
-        "--shape", help="such as x=3 or A=2x3; the default is a scalar", **names | {"metavar": "NAME=SHAPE"}
+        "--parameter", help="these are parameters; every other name is a variable", metavar="NAME", **names
     )
+    parser.add_argument("--shape", help="such as x=3 or A=2x3; the default is a scalar", metavar="NAME=SHAPE", **names)
 
 
 def check(arguments: argparse.Namespace) -> tuple[str, bool]:
@@ -59,6 +59,6 @@ def _shape(text: str) -> tuple[int, ...]:
     if len(sides) > 2 or not all(side.isdecimal() and len(side) < 6 for side in sides):
         raise ValueError(f"a shape is written as 3 or as 2x3, not {text!r}")
     shape = tuple(map(int, sides))
-    if shape[0] * (shape[1] if len(shape) == 2 else 1) > MOST_ENTRIES:
+    if math.prod(shape) > MOST_ENTRIES:
         raise ValueError(f"a shape has at most {MOST_ENTRIES} entries, and {text} has more")
     return shape

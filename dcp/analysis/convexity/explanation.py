@@ -78,11 +78,7 @@ def _plain(record: Step | Fault) -> dict[str, Any]:
     return {name: value for name, value in record._asdict().items() if name != "expression"}
 
 
-def explain(subject: Any, *, gp: bool = False, qcp: bool = False) -> Explanation:
-    """Apply the rules to an expression, a constraint, an objective or a problem, and show the working.
-
-    The rules are those of DCP, or with `gp` or `qcp` those of geometric or quasiconvex programming.
-    """
+def explain(subject: Any, gp: bool, qcp: bool) -> Explanation:
     if gp and qcp:
         raise ValueError("gp and qcp cannot both be set")
     rules = RULE_SETS["dgp" if gp else "dqcp" if qcp else "dcp"](Names())

@@ -11,6 +11,7 @@ from dcp.analysis.convexity.rules import RULE_SETS, Rules
 from dcp.analysis.convexity.trees import is_problem, operands, parts_of, substituted
 from dcp.error import DCPError
 from dcp.expressions.arithmetic import Add
+from dcp.expressions.constant import Constant
 from dcp.expressions.constraints import Comparison
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Leaf, Parameter, Variable
@@ -23,7 +24,7 @@ from dcp.expressions.tree import postorder
 ADVICE_NODES = 2000
 ADVICE_ENTRIES = 10**7
 NEAREST = 5  # the levels above a fault where a rewrite is tried
-MOST_FACTS, FACT_NODES = 300, 30
+MOST_FACTS, FACT_NODES = 150, 30
 MOST_LEAVES = 6
 MOST_FAULTS_IN_ERROR = 3
 
@@ -56,8 +57,7 @@ class Fault(NamedTuple):
         return rows + [("Hint", hint) for hint in self.hints]
 
 
-def rule_error(problem: Any, rules: str = "dcp") -> Exception:
-    """The error to raise for a problem that breaks the rules named: "dcp", "dgp" or "dqcp"."""
+def rule_error(problem: Any, rules: str) -> Exception:
     judge = RULE_SETS[rules](Names())
     broken, rewriter = broken_parts(problem, judge), quick_rewriter(problem)
     blocks = [str(diagnose(part, place, judge, rewriter)) for place, part in broken[:MOST_FAULTS_IN_ERROR]]
@@ -70,11 +70,6 @@ def rule_error(problem: Any, rules: str = "dcp") -> Exception:
 
 
 def rewrite(subject: Any) -> Any:
-    """An equal expression that follows the DCP rules, or a constraint, objective or problem made of such.
-
-    The domain stays the same. In a problem, affine inequalities such as `x >= 1` count as known. What follows the
-    rules already is returned as it is. If no rewrite is found, a DCPError says why.
-    """
     parts, rules = parts_of(subject), Rules(Names())
     rewriter = Rewriter(subject.constraints if is_problem(subject) else ())
     mended = []
@@ -102,9 +97,10 @@ def broken_parts(subject: Any, rules: Rules) -> list[tuple[str, Any]]:
 
 
 def quick_rewriter(subject: Any) -> Rewriter:
-    """One that knows only the first few small constraints, so that its cost does not grow with the model."""
-    constraints = subject.constraints[:MOST_FACTS] if is_problem(subject) else []
-    return Rewriter(constraint for constraint in constraints if is_small(constraint, FACT_NODES))
+    """One that knows only the first and last few small constraints, so that its cost does not grow with the model."""
+    constraints = subject.constraints if is_problem(subject) else []
+    ends = constraints[:MOST_FACTS] + constraints[MOST_FACTS:][-MOST_FACTS:]
+    return Rewriter(constraint for constraint in ends if is_small(constraint, FACT_NODES))
 
 
 def diagnose(part: Any, place: str, rules: Rules, rewriter: Rewriter) -> Fault:
@@ -116,7 +112,8 @@ def diagnose(part: Any, place: str, rules: Rules, rewriter: Rewriter) -> Fault:
     if rules.name == "DCP":
         fault = _with_rewrite(fault, path, names, rewriter)
     if fault.rewrite and not fault.hints:
-        return fault
+        has_gaps = "array>" in fault.rewrite or "..." in fault.rewrite
+        return fault._replace(hints=(f"that is abridged; {names.prefix}rewrite builds it for you",) * has_gaps)
     hint = _attribute_hint(part, path, rules) or ("" if fault.hints else _attribute_and_rewrite(part, culprit, rules))
     return fault._replace(hints=(*fault.hints, hint)) if hint else fault
 
@@ -146,9 +143,16 @@ def _with_rewrite(fault: Fault, path: list[Any], names: Names, rewriter: Rewrite
 
 
 def _is_cheap(root: Any) -> bool:
-    return is_small(root, ADVICE_NODES) and all(
-        getattr(node, "size", 1) <= ADVICE_ENTRIES for node in postorder([root])
-    )
+    return is_small(root, ADVICE_NODES) and all(_stored_entries(node) <= ADVICE_ENTRIES for node in postorder([root]))
+
+
+def _has_huge_array(root: Any) -> bool:
+    """The geometric rules read every entry of the data, even if it is sparse."""
+    return any(getattr(node, "size", 1) > ADVICE_ENTRIES for node in postorder([root]))
+
+
+def _stored_entries(node: Any) -> int:
+    return node._data.size if isinstance(node, Constant) else getattr(node, "size", 1)  # a sparse size is its nonzeros
 
 
 def locate(part: Any, rules: Rules) -> tuple[list[Any], str]:
@@ -180,7 +184,7 @@ def other_rules(subject: Any, broken: Any, rules: Rules) -> list[str]:
     noun = "The problem" if is_problem(subject) else "It"
     if rules.name == "DGP" and subject.is_dcp():
         return [f"{noun} follows the DCP rules: solve without gp=True."]
-    if not is_small(broken, 10 * ADVICE_NODES):
+    if not is_small(broken, 10 * ADVICE_NODES) or _has_huge_array(broken):
         return []
     found = []
     if rules.name != "DGP":
@@ -197,7 +201,7 @@ def other_rules(subject: Any, broken: Any, rules: Rules) -> list[str]:
 def _positive_for_gp(subject: Any) -> list[Leaf]:
     """The leaves that would make a geometric program of this by being positive."""
     parts = parts_of(subject)
-    if not all(is_small(part, 10 * ADVICE_NODES // len(parts)) for part in parts):
+    if not all(is_small(part, 10 * ADVICE_NODES // len(parts)) and not _has_huge_array(part) for part in parts):
         return []
     leaves = [node for node in postorder(parts) if isinstance(node, Leaf) and not node.is_pos()]
     if any(leaf.is_nonpos() or leaf.is_complex() for leaf in leaves):
@@ -209,7 +213,7 @@ def _positive_for_gp(subject: Any) -> list[Leaf]:
 def _attribute_hint(part: Any, path: list[Any], rules: Rules) -> str:
     """The first declaration that makes the part pass, or failing that, the subexpression at fault."""
     for piece in (part, path[-1]):
-        if is_small(piece, ADVICE_NODES) and not rules.passes(piece):
+        if _is_cheap(piece) and not rules.passes(piece):
             for leaves, attribute in _declarations(piece if rules.name == "DGP" else path[-1], rules):
                 if rules.passes(substituted(piece, _declared(leaves, attribute))):
                     what = "this" if piece is part else "the subexpression at fault"

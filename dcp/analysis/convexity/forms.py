@@ -153,7 +153,7 @@ def proportion(u: Form, v: Form) -> tuple[Any, Any] | None:
     """Numbers or arrays (a, k) with u = a·v + k, if there are such and v is not a constant."""
     if u.support != v.support or not v.support or not _broadcastable(*u.values(), *v.values()):
         return None
-    a = np.float64(0)
+    a: Any = np.float64(0)
     for product in v:
         if product:
             a = np.where(v[product] != 0, u[product] / np.where(v[product] != 0, v[product], 1.0), a)

@@ -80,7 +80,8 @@ def _multiples(cofactor: Form, log: Base, arguments: dict[Any, list[Base]]) -> l
 
 def exponentials(form: Form, builder: Builder) -> Form:
     """u·exp(u) = xexp(u), and v·exp(u/v) = exp_perspective(u, v)."""
-    algebra, found = builder.algebra, []
+    algebra = builder.algebra
+    found: list[tuple[Monomial, Any]] = []
     for exp, cofactor in _cofactors(form, Kind.EXP).items():
         expanded = algebra.expanded(cofactor)
         atom = _xexp(expanded, exp, builder) or _exp_perspective(expanded, exp, builder)

@@ -15,7 +15,8 @@ class TooHard(Exception):
 
 def tamed(expression: Any) -> Any:
     """With a new positive symbol for each exponential or root that would make a polynomial of high degree."""
-    s, fresh = load_sympy(), {}
+    s = load_sympy()
+    fresh: dict[Any, Any] = {}
 
     def is_wild(number: Any) -> bool:
         return number.is_Rational and max(abs(number.p), number.q) > LARGEST_EXPONENT

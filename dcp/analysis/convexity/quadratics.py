@@ -12,6 +12,7 @@ from dcp import atoms
 from dcp.analysis.convexity.algebra import Algebra
 from dcp.analysis.convexity.forms import ROUND_OFF, Form, monomial, raised
 from dcp.analysis.convexity.hessians import hessian
+from dcp.expressions.arithmetic import MatMul
 from dcp.expressions.arrays import Array, dense, sparse_matrix
 from dcp.expressions.calculus import jacobians
 from dcp.expressions.constant import Constant
@@ -20,11 +21,13 @@ from dcp.expressions.evaluation import evaluate
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Variable
 from dcp.expressions.linear import Index, reshaped
+from dcp.expressions.tree import postorder
 
 if TYPE_CHECKING:
     from dcp.analysis.convexity.builder import Builder
 
 MOST_BASES = 12  # completing squares takes cubic time, and writes a quadratic number of terms
+MOST_PRODUCTS = 10**6  # of two entries, in one matrix product
 MOST_DENSE = 1000  # the side of a matrix whose eigenvalues are computed
 
 
@@ -95,6 +98,9 @@ class Quadratic(NamedTuple):
             return None
         if any(variable.is_complex() for variable in variables):
             return None
+        products = [node for node in postorder([scalar]) if type(node) is MatMul and not node.is_affine()]
+        if any(node.size * node.args[0].shape[-1] > MOST_PRODUCTS for node in products):
+            return None
         origin = {variable: np.zeros(variable.shape) for variable in variables}
         twice, slopes = hessian(scalar, np.ones(1), origin), jacobians(scalar, origin)
         if twice is None or slopes is None:
@@ -140,7 +146,10 @@ def _gathered(entries: list[Any]) -> Expression:
     if len(owners) > 1 or (owner := owners.pop()).ndim != 1:
         return atoms.hstack(entries)
     positions = [entry.position for entry in entries]
-    return owner if positions == list(range(owner.size)) else owner[positions]
+    run = slice(positions[0], positions[0] + len(positions))
+    if positions != list(range(run.start, run.stop)):
+        return owner[positions]
+    return owner if len(positions) == owner.size else owner[run]
 
 
 def _is_semidefinite(matrix: Any) -> bool:

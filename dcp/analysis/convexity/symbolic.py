@@ -201,11 +201,6 @@ def _unique_names(leaves: list[Leaf]) -> dict[Leaf, str]:
 
 
 def to_sympy(expression: Any) -> Any:
-    """The expression in SymPy: a scalar, a Matrix (a vector is a column), or an Array for more dimensions.
-
-    Each entry of a variable or parameter is a symbol, such as `x` or `A[0,1]`, with the sign that was declared.
-    SymPy has no domains: `x**3` becomes the cube on the whole line.
-    """
     s, root = load_sympy(), as_expression(expression)
     nodes = postorder([root], is_numeric)
     if (largest := max(node.size for node in nodes)) > MOST_ENTRIES:
@@ -215,12 +210,7 @@ def to_sympy(expression: Any) -> Any:
     return found[()] if not root.shape else s.ImmutableMatrix(found) if root.ndim <= 2 else s.Array(found.tolist())
 
 
-def from_sympy(expression: Any, symbols: Mapping[Any, Any] | Iterable[Leaf] = ()) -> Any:
-    """The expression or constraint for a SymPy scalar, Matrix or relation.
-
-    `symbols` maps symbols, or their names, to expressions. It can also list variables and parameters, which match
-    by the names that `to_sympy` gives them. Any other symbol becomes a new scalar variable with the symbol's sign.
-    """
+def from_sympy(expression: Any, symbols: Mapping[Any, Any] | Iterable[Leaf]) -> Any:
     s = load_sympy()
     if isinstance(expression, str):
         raise TypeError("from_sympy takes a SymPy object, not text")
@@ -285,4 +275,4 @@ class _Reader:
 def _variable(symbol: Any) -> Variable:
     held = [attribute for attribute, fact in ASSUMPTIONS.items() if getattr(symbol, f"is_{fact}")]
     signs = itertools.islice((attribute for attribute in held if attribute != "integer"), 1)
-    return Variable(name=symbol.name, integer="integer" in held, **dict.fromkeys(signs, True))  # type: ignore[arg-type]
+    return Variable(name=symbol.name, integer="integer" in held, **dict.fromkeys(signs, True))

@@ -22,7 +22,7 @@ def has_variables(node: Any) -> bool:
 
 
 def is_problem(subject: Any) -> bool:
-    return hasattr(subject, "objective") and hasattr(subject, "constraints")
+    return isinstance(getattr(subject, "objective", None), Objective)
 
 
 def parts_of(subject: Any) -> list[Any]:
@@ -38,7 +38,8 @@ def operands(node: Any) -> list[Any]:
     """The arguments of a node. Those of a sum are all its terms, however they were bracketed, each once."""
     if type(node) is not Add:
         return list(node.args)
-    terms, seen, waiting = [], set(), [node]
+    terms, seen = [], set()
+    waiting: list[Any] = [node]
     while waiting:
         node = waiting.pop()
         if node not in seen:

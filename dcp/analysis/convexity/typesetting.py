@@ -58,11 +58,10 @@ NOTATION = {
     "conj": r"\overline{#}",
     "hstack": r"\left[#\right]",
 }
-COMPARED_WITH_ZERO = {Zero: "=", NonNeg: r"\geq", NonPos: r"\leq"}
+COMPARED_WITH_ZERO: dict[type, str] = {Zero: "=", NonNeg: r"\geq", NonPos: r"\leq"}
 
 
 def latex(subject: Any) -> str:
-    """LaTeX for an expression, a constraint, an objective or a problem, without the surrounding dollar signs."""
     parts, writer = parts_of(subject), _Writer(Names())
     if not is_problem(subject):
         return writer.part(subject)

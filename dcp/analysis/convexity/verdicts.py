@@ -53,12 +53,7 @@ class Analysis(NamedTuple):
         return f"{self.verdict}: {self.reason}"
 
 
-def analyze(expression: Expression, time_limit: float = 5.0) -> Analysis:
-    """Decide whether an expression is affine, convex, concave or neither, in every entry and over its domain.
-
-    A proof holds for all values that the parameters' attributes allow. Symbolic work stops after `time_limit`
-    seconds, and the verdict is then "unknown".
-    """
+def analyze(expression: Expression, time_limit: float) -> Analysis:
     if not isinstance(expression, Expression):
         raise TypeError(f"analyze takes an expression, not {type(expression).__name__}; explain takes the rest")
     if not time_limit >= 0:

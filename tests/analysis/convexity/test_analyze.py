@@ -8,6 +8,7 @@ import pytest
 from convexity_support import confirm
 
 import dcp as cp
+from dcp.analysis.convexity import verdicts
 from dcp.analysis.convexity.time_limit import within_seconds
 
 ALMOST = np.eye(30) - 1.001 * np.ones((30, 30)) / 30  # one eigenvalue is −0.001
@@ -105,7 +106,8 @@ def test_the_verdict_states_the_domain_and_leaves_values_alone():
     assert x.value == 3
 
 
-def test_symbolic_work_gives_up_at_the_time_limit_on_any_thread():
+def test_symbolic_work_gives_up_at_the_time_limit_on_any_thread(monkeypatch):
+    monkeypatch.setattr(verdicts, "MANY_TRIALS", 10)
     hard = eval("s**3/t**2", SCOPE)
     with ThreadPoolExecutor(1) as pool:
         analysis = pool.submit(cp.analyze, hard, time_limit=0).result()
@@ -132,6 +134,7 @@ def test_the_time_limit_stops_work_that_swallows_an_interruption():
 
 
 def test_without_sympy_the_verdict_is_unknown_and_says_what_to_install(monkeypatch):
+    monkeypatch.setattr(verdicts, "MANY_TRIALS", 10)
     monkeypatch.setitem(sys.modules, "sympy", None)
     analysis = cp.analyze(eval("g*exp(g)", SCOPE))
     assert analysis.verdict == "unknown"

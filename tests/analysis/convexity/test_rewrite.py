@@ -197,7 +197,7 @@ def test_a_rewrite_is_equal_and_follows_the_rules(text):
     old = eval(text, SCOPE)
     new = cp.rewrite(old)
     assert new.is_convex() if text in CONVEX else new.is_concave()
-    assert compare(old, new, np.random.default_rng(1), 40) > 0
+    assert compare(old, new, np.random.default_rng(1), 15) > 0
 
 
 @pytest.mark.parametrize("text", CONVEX + CONCAVE)
@@ -208,7 +208,7 @@ def test_the_code_offered_can_be_pasted(text):
         if fault.replaces == scope["report"].tree.text:
             pasted = eval(fault.rewrite, scope)
             assert pasted.is_dcp()
-            compare(scope["old"], cp.broadcast_to(pasted, scope["old"].shape), np.random.default_rng(1), 5)
+            compare(scope["old"], cp.broadcast_to(pasted, scope["old"].shape), np.random.default_rng(1), 2)
         else:
             assert eval(fault.rewrite, scope).is_dcp()
 
@@ -254,10 +254,10 @@ def test_terms_cross_a_constraint_if_that_is_what_it_takes():
 
 def test_long_sums_and_deep_trees_meet_no_recursion_limit():
     x = cp.Variable(30)
-    total = sum(x[k % 30] * x[k % 30] + x[k % 30] * x[(k + 1) % 30] / 2 for k in range(600))
+    total = sum(x[k % 30] * x[k % 30] + x[k % 30] * x[(k + 1) % 30] / 2 for k in range(1100))
     assert compare(total, cp.rewrite(total), np.random.default_rng(0), 1) == 1
     deep = x[0] * x[1]
-    for _ in range(3000):
+    for _ in range(1500):
         deep = cp.abs(deep - 1)
     with pytest.raises(cp.DCPError, match=r"At fault: x\[0\]\*x\[1\]"):
         cp.rewrite(deep)

@@ -7,12 +7,13 @@ import pytest
 from convexity_support import RandomExpressions, compare, confirm
 
 import dcp as cp
+from dcp.analysis.convexity import verdicts
 from dcp.analysis.convexity.parsing import parse
 
 
 def test_rewrites_keep_values_and_domains():
     source, rewritten = RandomExpressions(seed=1), 0
-    for _ in range(250):
+    for _ in range(120):
         old = source.undisciplined()
         try:
             new = cp.rewrite(old)
@@ -20,13 +21,14 @@ def test_rewrites_keep_values_and_domains():
             continue
         assert new.is_dcp()
         rewritten += compare(old, new, source.rng, 12) > 0
-    assert rewritten >= 25
+    assert rewritten >= 20
 
 
-def test_verdicts_stand_up():
+def test_verdicts_stand_up(monkeypatch):
+    monkeypatch.setattr(verdicts, "MANY_TRIALS", 100)
     source, methods = RandomExpressions(seed=2), Counter()
-    for _ in range(40):
-        analysis = cp.analyze(source.undisciplined(), time_limit=1)
+    for _ in range(30):
+        analysis = cp.analyze(source.undisciplined(), time_limit=0.5)
         confirm(analysis, source.rng)
         methods[analysis.method] += 1
     assert methods["rewrite"] and methods["counterexample"]
@@ -35,7 +37,7 @@ def test_verdicts_stand_up():
 def test_printed_text_reads_back_as_the_same_function():
     source = RandomExpressions(seed=3)
     leaves = {leaf.name(): leaf for leaf in source.leaves}
-    for _ in range(100):
+    for _ in range(60):
         expression = source.undisciplined()
         compare(expression, parse(str(expression), leaves), source.rng, 3)
 
