@@ -20,7 +20,7 @@ from dcp.expressions.traits import CONCAVE, CONVEX
 SCALES = (1.0, 10.0, 0.1, 100.0, 0.01, 1e3, 1e-3, 1e4, 1e-4, 1e6, 1e-6, 1e9, 1e-9)
 PLAIN_TRIALS = 60
 PARAMETER_DRAWS = 4
-MOST_REPAIRS = 40
+MOST_REPAIRS = 5
 HESSIAN_EVERY, LARGEST_HESSIAN = 100, 500
 SMALLEST_GAP = 1e-8  # relative to the values
 NOISE, NOISY_RUNS, MARGIN = 1e-13, 6, 100

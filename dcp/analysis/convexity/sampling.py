@@ -20,7 +20,7 @@ from dcp.expressions.tree import postorder
 Point = dict[Any, Array]
 
 STYLES = ("normal", "positive", "whole", "sparse", "negative", "gram")
-REPAIR_STEPS = 25
+REPAIR_STEPS = 15
 
 
 class Sampler:

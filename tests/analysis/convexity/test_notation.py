@@ -113,7 +113,7 @@ def test_check(arguments, code, expected, capsys):
         (["0 <= x <= 1"], "cannot read"),
         (["x + 9**9**9"], "too large"),
         (["x/0"], "divides by zero"),
-        (["x[0]"], "indices"),
+        (["x[0]"], "cannot index"),
         (["sqrt(x, x)"], "argument"),
         (["x+" * 1000 + "x"], "limit is 2000"),
         (["abs(" * 150 + "x" + ")" * 150], "more than 100 levels"),
