@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dcp._extras import require
 from dcp._warnings import warn
+from dcp.analysis.derivatives.polish import polished
 from dcp.analysis.derivatives.solution_map import pull_back
 from dcp.canon.model import Solved
 from dcp.error import SolverError
@@ -20,7 +20,6 @@ from dcp.expressions.leaves import Parameter, Variable
 from dcp.options import configure
 from dcp.problem import Problem
 from dcp.solvers.dispatch import Solver
-from dcp.solvers.settings import DEFAULTS, Settings
 from dcp.solvers.solution import OPTIMAL, OPTIMAL_INACCURATE
 from dcp.sweeps.executors import cores
 
@@ -30,9 +29,6 @@ else:
     torch = require("torch", "torch")
 
 __all__ = ["Layer"]
-
-# A layer's output is differenced and differentiated, so it aims past the usual 1e-8.
-PRECISE = dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), 1e-11)
 
 
 class Layer(torch.nn.Module):
@@ -62,7 +58,7 @@ class Layer(torch.nn.Module):
             if len(set(given)) != len(given) or not set(given) <= set(own) or not given:
                 raise ValueError(f"a layer takes one or more of the problem's own {role}s, each once")
         self._model, self._inputs, self._outputs, self._gp = problem._model, list(parameters), list(variables), gp
-        self._settings = configure(None, {"threads": 1} | PRECISE | options)[0]
+        self._settings = configure(None, {"threads": 1} | options)[0]
         self._model.compiled(gp)
 
     def forward(self, *tensors: Any) -> tuple[Any, ...]:
@@ -87,13 +83,11 @@ class Layer(torch.nn.Module):
         for parameter, value in zip(self._inputs, values, strict=True):
             given[parameter] = parameter._checked(_structured(parameter, value))
         solved = self._model.solve(self._settings, self._gp, given, Solver().solve)
-        if solved.status != OPTIMAL and self._settings.tol_feas < DEFAULTS.tol_feas:
-            solved = self._model.solve(_usual(self._settings), self._gp, given, Solver().solve)
         if solved.status not in (OPTIMAL, OPTIMAL_INACCURATE):
             raise SolverError(f"case {k} of the batch has no solution: its status is {solved.status}")
         if solved.status != OPTIMAL:
             warn(f"the solution of case {k} of the batch may be inaccurate")
-        return solved
+        return polished(solved)  # the output gets differenced, which magnifies the solver's 1e-8
 
 
 def _structured(parameter: Parameter, value: Array) -> Array:
@@ -102,10 +96,6 @@ def _structured(parameter: Parameter, value: Array) -> Array:
     if kept.pop("PSD", False) | kept.pop("NSD", False):
         kept["hermitian" if parameter.is_complex() else "symmetric"] = True
     return attributes.project(kept, value) if kept else value
-
-
-def _usual(settings: Settings) -> Settings:
-    return replace(settings, **{name: max(getattr(DEFAULTS, name), getattr(settings, name)) for name in PRECISE})
 
 
 class _SolutionMap(torch.autograd.Function):

@@ -3,50 +3,67 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from dcp.expressions import attributes, calculus
-from dcp.expressions.arithmetic import Product
-from dcp.expressions.arrays import Array, dense
+from dcp.expressions.arithmetic import Add, Divide, Multiply, Negative, Product
+from dcp.expressions.arrays import Array, dense, sparse_matrix
 from dcp.expressions.constant import Constant
 from dcp.expressions.evaluation import arguments, evaluate_all
 from dcp.expressions.leaves import Leaf, Variable
-from dcp.expressions.traits import HERMITIAN, NO_COMPLEX, NO_PARAMETERS, NO_VARIABLES, SYMMETRIC
+from dcp.expressions.linear import LinearMap
+from dcp.expressions.traits import HERMITIAN, NO_PARAMETERS, NO_VARIABLES, SYMMETRIC
 from dcp.expressions.tree import postorder
 
 
 def pull_back(seeds: Mapping[Any, Any], values: Mapping[Any, Any], wrt: str) -> dict[Any, Any] | None:
-    """`calculus.pull_back`, where an adjoint a of a complex node means that the result changes by Re(a·dnode)."""
+    """As `calculus.pull_back`, where an adjoint a of a complex node means that the result changes by Re(a·dnode)."""
     independent = NO_VARIABLES if wrt == "variable" else NO_PARAMETERS
     adjoints = dict(seeds)
-    try:
-        for node in reversed(postorder(seeds, lambda node: node._traits & (independent | NO_COMPLEX))):
-            if node.args and not node._traits & (independent | NO_COMPLEX):
-                steps = _steps(node, adjoints.pop(node), values, independent)
+    with np.errstate(all="ignore"), suppress(NotImplementedError):
+        for node in reversed(postorder(seeds, lambda node: node._traits & independent)):
+            if node.args and not node._traits & independent:
+                moving = [k for k, arg in enumerate(node.args) if not arg._traits & independent]
+                adjoint, args = adjoints.pop(node), arguments(node, values)
+                steps = (
+                    None if args is None else _steps(node, adjoint.real if node.is_real() else adjoint, args, moving)
+                )
                 if steps is None:
                     return None
-                for arg, step in steps:
+                for k, step in zip(moving, steps, strict=True):
+                    arg = node.args[k]
                     adjoints[arg] = adjoints[arg] + step if arg in adjoints else step
-        real = {node: adjoint.real if node.is_real() else adjoint for node, adjoint in adjoints.items()}
-        return calculus.pull_back(real, values, wrt)
-    except NotImplementedError:
-        return None
+        return {leaf: a.real if leaf.is_real() else a for leaf, a in adjoints.items() if leaf._role == wrt}
+    return None
 
 
-def _steps(node: Any, adjoint: Any, values: Mapping[Any, Any], independent: int) -> list[tuple[Any, Any]] | None:
-    moving = [k for k, arg in enumerate(node.args) if not arg._traits & independent]
-    args = arguments(node, values)
-    if args is None:
-        return None
-    if isinstance(node, Product) or all(arg.is_real() for arg in node.args):  # holomorphic, or real
-        jacobians = [node.jacobian(k, *args) for k in moving]
-        if any(jacobian is None for jacobian in jacobians):
-            return None
-        return [(node.args[k], adjoint @ jacobian) for k, jacobian in zip(moving, jacobians, strict=True)]
+def _steps(node: Any, adjoint: Any, args: list[Any], moving: list[int]) -> list[Any] | None:
+    """The adjoint's share for each moving argument. A model built in a loop cannot afford a matrix for each term."""
+    if isinstance(adjoint, np.ndarray) and isinstance(node, LinearMap):
+        (rows, sources, weights), ends = node.matrix(), np.cumsum([arg.size for arg in node.args]).tolist()
+        joined = np.zeros((*adjoint.shape[:-1], ends[-1]), adjoint.dtype)
+        np.add.at(joined, (..., sources), adjoint[..., rows] * (1 if weights is None else weights))
+        return [joined[..., ends[k] - node.args[k].size : ends[k]] for k in moving]
+    is_arithmetic = isinstance(node, Add | Negative | Multiply | Divide)
+    if isinstance(adjoint, np.ndarray) and is_arithmetic and all(node.args[k].shape == node.shape for k in moving):
+        slope = node.derivative(*args)
+        return [
+            (adjoint.reshape(-1, *node.shape) * (slope[k] if isinstance(slope, tuple) else slope)).reshape(
+                adjoint.shape
+            )
+            for k in moving
+        ]
+    if is_arithmetic or isinstance(node, Product | LinearMap) or all(arg.is_real() for arg in node.args):
+        jacobians = [node.jacobian(k, *args) for k in moving]  # holomorphic, or real
+        return None if any(jacobian is None for jacobian in jacobians) else [adjoint @ slope for slope in jacobians]
+    return _steps_by_parts(node, adjoint, args, moving)
 
-    # Anything else is written in real terms, of stand-ins for the two parts of each argument.
+
+def _steps_by_parts(node: Any, adjoint: Any, args: list[Any], moving: list[int]) -> list[Any] | None:
+    """Through the atom in real terms, of stand-ins for the two parts of each argument."""
     parts: list[Any] = [(Constant(dense(arg).real), Constant(dense(arg).imag)) for arg in args]
     given = {}
     for k in moving:
@@ -58,16 +75,11 @@ def _steps(node: Any, adjoint: Any, values: Mapping[Any, Any], independent: int)
     found = calculus.pull_back(seeds, evaluate_all(seeds, given))
     if found is None:
         return None
-    nothing = {k: adjoint @ _zeros(node.size, node.args[k].size) for k in moving}
-    return [
-        (node.args[k], found.get(parts[k][0], nothing[k]) - 1j * found.get(parts[k][1], nothing[k])) for k in moving
-    ]
-
-
-def _zeros(rows: int, columns: int) -> Any:
-    from scipy.sparse import csr_array
-
-    return csr_array((rows, columns))
+    steps, none = [], np.empty(0, int)
+    for k in moving:
+        nothing = adjoint @ sparse_matrix(none, none, 0.0, (node.size, node.args[k].size))
+        steps.append(found.get(parts[k][0], nothing) - 1j * found.get(parts[k][1], nothing))
+    return steps
 
 
 def within_structure(leaf: Leaf, gradient: Array) -> Array:

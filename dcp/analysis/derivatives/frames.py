@@ -109,11 +109,11 @@ class Frame:
         rho = np.clip(np.where(y > -u, x / np.maximum(y, TINY), 1 + v / np.maximum(-u, TINY)), -60, 60)
         power = np.exp(rho)
         lengths = ((1 + (rho - 1) ** 2) * power**2 + 1) / (rho**2 + 1 + power**2)
-        softness = _norms(s) / _norms(z) * lengths**1.5 / power
+        softness = norms(s) / norms(z) * lengths**1.5 / power
         is_flat = (x < u) & (y < v)  # the face y = 0, where only the last entry has a choice
         self.binds(height[is_flat], w[is_flat])
         softness = np.where(is_flat, np.maximum(height, 0) / np.maximum(w, TINY), softness)
-        self._triples(rows, s, z, _exponential_depth(x, y, height), _exponential_depth(u - v, -u, w), softness)
+        self._triples(rows, s, z, exponential_depth(x, y, height), exponential_depth(u - v, -u, w), softness)
 
     def _power(self, rows: Array, s: Array, z: Array, alpha: Array) -> None:
         """On the boundary s ∥ (r^β, r^−α, ±1) and z ∥ (α·r^−β, β·r^α, ∓1), with β = 1 − α, and both turn with r."""
@@ -122,33 +122,33 @@ class Frame:
         softness = (x * y * dual_mean + mean * (beta * x * v + alpha * y * u)) / (
             u * v * mean + dual_mean * (beta * u * y + alpha * v * x)
         )
-        depths = _power_depth(x, y, s[:, 2], alpha), _power_depth(u / alpha, v / beta, z[:, 2], alpha)
+        depths = power_depth(x, y, s[:, 2], alpha), power_depth(u / alpha, v / beta, z[:, 2], alpha)
         self._triples(rows, s, z, *depths, softness)
 
     def _triples(self, rows: Array, s: Array, z: Array, s_depth: Array, z_depth: Array, softness: Array) -> None:
         """On the boundary s is free, z binds, and ds = −softness·dz across both."""
-        s_norm, z_norm = _norms(s), _norms(z)
+        s_norm, z_norm = norms(s), norms(z)
         is_apex = self.binds(s_norm, z_depth)
         on_boundary = self.binds(s_depth, z_norm) & ~is_apex
         self.is_free[rows] = ~(is_apex | on_boundary)[:, None]
         across = np.cross(s, z)
         along = np.where((s_norm > z_norm)[:, None], s, np.cross(z, across))  # the longer of the two is the surer
         for direction, give in ((along, 1.0 * on_boundary), (across, on_boundary * softness / (1 + softness))):
-            weights = direction * (np.sqrt(give) / _norms(direction))[:, None]
+            weights = direction * (np.sqrt(give) / norms(direction))[:, None]
             self.F.append((rows.ravel(), self._new_columns(1 - give).repeat(3), weights.ravel()))
 
 
-def _norms(vectors: Array) -> Array:
+def norms(vectors: Array) -> Array:
     return np.sqrt((vectors * vectors).sum(axis=1)) + TINY
 
 
-def _exponential_depth(x: Array, y: Array, z: Array) -> Any:
+def exponential_depth(x: Array, y: Array, z: Array) -> Any:
     """About the distance from inside the cone to its boundary."""
     y, z = np.maximum(y, TINY), np.maximum(z, TINY)
     log = np.log(z / y)
     return np.minimum((y * log - x) / np.sqrt(1 + (log - 1) ** 2 + (y / z) ** 2), np.minimum(y, z))
 
 
-def _power_depth(x: Array, y: Array, z: Array, alpha: Array) -> Any:
+def power_depth(x: Array, y: Array, z: Array, alpha: Array) -> Any:
     mean = x**alpha * y ** (1 - alpha)
     return (mean - abs(z)) / np.sqrt(1 + (alpha * mean / x) ** 2 + ((1 - alpha) * mean / y) ** 2)
