@@ -15,10 +15,12 @@ from typing import Any
 
 from dcp import results
 from dcp.analysis.convexity import command as checking
+from dcp.analysis.report import Report
 from dcp.error import DCPError, SolverError
 from dcp.files import read
 from dcp.formats import read_model, write_model
 from dcp.options import installed_solvers
+from dcp.problem import Problem
 from dcp.solver_names import DCP
 from dcp.solvers import outside
 from dcp.solvers.settings import METHODS
@@ -58,6 +60,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--time-limit", type=_seconds, metavar="SECONDS", help="stop the solver after this long")
     add("--verbose", "-v", action="store_true", help="print the solver's progress")
     add("--output", "-o", type=Path, metavar="PATH", help="save the solution and the duals, as .json or .csv")
+    add("--sensitivity", action="store_true", help="print each row's slack and price, and each column's reduced cost")
+    add("--diagnose", action="store_true", help="print a conflict, a ray, or what makes the problem hard")
     add("--method", choices=METHODS, help="default: interior_point")
     add("--solver", type=str.upper, choices=[DCP, *outside.NAMES], default=DCP, help="default: dcp's own")
 
@@ -111,9 +115,24 @@ def _solve(arguments: argparse.Namespace) -> int:
                 raise
     if arguments.output:
         results.save(problem, arguments.output)
-    facts = results.summary(problem)
-    print(results.to_json(facts) if arguments.json else _as_text(facts))
+    facts, reports = results.summary(problem), _reports(problem, arguments)
+    if arguments.json:
+        print(results.to_json(facts | {name: report.to_dict() for name, report in reports.items()}))
+    else:
+        print(_as_text(facts), *(report.to_text() for report in reports.values()), sep="\n\n")
     return FAILED if problem.status == SOLVER_ERROR else 0
+
+
+def _reports(problem: Problem, arguments: argparse.Namespace) -> dict[str, Report]:
+    reports: dict[str, Report] = {}
+    if arguments.sensitivity:
+        try:
+            reports["sensitivity"] = problem.sensitivity()
+        except SolverError:
+            _complain("warning", f"--sensitivity needs an optimum with duals, and the status is {problem.status}")
+    if arguments.diagnose:
+        reports["diagnosis"] = problem.diagnose(arguments.time_limit)
+    return reports
 
 
 def _as_text(facts: dict[str, Any]) -> str:

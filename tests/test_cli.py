@@ -143,3 +143,18 @@ def test_the_package_runs_as_a_module(tmp_path):
     (tmp_path / "shop.mps").write_text(CARPENTER)
     done = subprocess.run([sys.executable, "-m", "dcp", "solve", tmp_path / "shop.mps", "--json"], capture_output=True)
     assert (done.returncode, strict_json(done.stdout)["status"]) == (0, "optimal")
+
+
+def test_sensitivity_is_printed_or_joins_the_json(run):
+    code, out, _ = run("solve shop.mps --sensitivity --method simplex")
+    assert code == 0 and "rhs from" in out and out.index("0.764706") < out.index("0.647059")
+    rows = json.loads(run("solve shop.mps --sensitivity --json")[1])["sensitivity"]["constraints"]
+    assert [row["price"] for row in rows] == pytest.approx([13 / 17, 11 / 17])
+
+
+def test_diagnose_names_the_rows_in_conflict(run):
+    text = "min\n x\nst\n low: x + y >= 3\n spare: x - y <= 9\n high: x + y <= 1\nend\n"
+    code, out, err = run("solve model.lp --diagnose --sensitivity --json", lp=text)
+    assert code == 0 and "needs an optimum" in err
+    assert [row["constraint"] for row in json.loads(out)["diagnosis"]["conflict"]] == ["low", "high"]
+    assert "A conflict has 2 constraints" in run("solve model.lp --diagnose")[1]

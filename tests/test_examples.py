@@ -21,6 +21,8 @@ def near(got, wanted, tolerance=1e-6):
 
 
 def run(script, folder, monkeypatch):
+    if "import torch" in script.read_text("utf-8"):
+        pytest.importorskip("torch")
     monkeypatch.chdir(folder)
     names = runpy.run_path(str(script), run_name="__main__")
     assert not list(folder.iterdir())
@@ -93,6 +95,10 @@ def check_least_squares(e):
     A = np.vander(e.t, 2, increasing=True)
     near(e.fits["square"], np.linalg.lstsq(A, e.y)[0])
     near(A.T @ np.clip(A @ e.fits["huber"] - e.y, -1, 1), 0, 1e-4)
+
+
+def check_learn_a_parameter(e):
+    near(e.guess.detach(), e.true_tastes, 1e-3)
 
 
 def check_least_norm(e):

@@ -67,7 +67,7 @@ def verify(solved: Solved | None, tolerance: float) -> Verification:
     if not tolerance > 0:
         raise ValueError(f"the tolerance must be a positive number, not {tolerance!r}")
     constraints = list(dict.fromkeys(solved.model.constraints))
-    duals = {c: _plain(c._dual) for c in constraints if c._dual is not None}
+    duals = {c: _shaped(c, c._dual) for c in constraints if c._dual is not None}
     with np.errstate(all="ignore"):
         if solved.status.removesuffix("_inaccurate") == INFEASIBLE:
             return _verify_infeasible(solved, duals, tolerance)
@@ -76,8 +76,10 @@ def verify(solved: Solved | None, tolerance: float) -> Verification:
         return _verify_point(solved, constraints, duals, tolerance)
 
 
-def _plain(dual: Any) -> Any:
-    return [np.asarray(part) for part in dual] if isinstance(dual, list) else np.asarray(dual)
+def _shaped(constraint: Constraint, dual: Any) -> Any:
+    if isinstance(dual, list) and not margins.is_comparison(constraint):
+        return [np.reshape(part, arg.shape) for part, arg in zip(dual, constraint.args, strict=True)]
+    return np.broadcast_to(dual, constraint.shape)
 
 
 def _verify_point(
@@ -225,8 +227,10 @@ def _mismatch(solved: Solved, duals: Mapping[Constraint, Any]) -> float:
     errors = [0.0]
     for constraint, proven in solved.compiled.duals(solved.solution.z).items():
         if proven is not None:
-            held = duals.get(constraint, np.nan)
-            pairs = zip(proven, held, strict=True) if isinstance(held, list) else [(np.asarray(proven), held)]
+            if constraint not in duals:
+                return np.inf
+            proven, held = _shaped(constraint, proven), duals[constraint]
+            pairs = zip(proven, held, strict=True) if isinstance(held, list) else [(proven, held)]
             errors += [_ratio(_size(a - b), 1 + _size(a)) for a, b in pairs]
     return max(errors)
 
