@@ -149,7 +149,7 @@ def test_sensitivity_is_printed_or_joins_the_json(run):
     code, out, _ = run("solve shop.mps --sensitivity --method simplex")
     assert code == 0 and "rhs from" in out and out.index("0.764706") < out.index("0.647059")
     rows = json.loads(run("solve shop.mps --sensitivity --json")[1])["sensitivity"]["constraints"]
-    assert [row["price"] for row in rows] == pytest.approx([13 / 17, 11 / 17])
+    assert [row["price"] for row in rows] == pytest.approx([-13 / 17, 11 / 17])  # labour is a >= row
 
 
 def test_diagnose_names_the_rows_in_conflict(run):

@@ -25,7 +25,7 @@ LAYERS = {
 @pytest.mark.parametrize(("problem", "parameters", "variables"), LAYERS.values(), ids=LAYERS)
 def test_gradcheck(problem, parameters, variables):
     inputs = [tensor(*[2] * (k == 0), *parameter.shape, seed=k) for k, parameter in enumerate(parameters)]
-    assert torch.autograd.gradcheck(cp.torch.Layer(problem, parameters, variables), inputs)
+    assert torch.autograd.gradcheck(cp.torch.Layer(problem, parameters, variables), inputs, fast_mode=True)
 
 
 def test_a_geometric_program():

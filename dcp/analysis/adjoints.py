@@ -45,7 +45,7 @@ def _steps(node: Any, adjoint: Any, args: list[Any], moving: list[int]) -> list[
     if isinstance(adjoint, np.ndarray) and isinstance(node, LinearMap):
         (rows, sources, weights), ends = node.matrix(), np.cumsum([arg.size for arg in node.args]).tolist()
         joined = np.zeros((*adjoint.shape[:-1], ends[-1]), adjoint.dtype)
-        np.add.at(joined, (..., sources), adjoint[..., rows] * (1 if weights is None else weights))
+        np.add.at(joined.T, sources, (adjoint[..., rows] * (1 if weights is None else weights)).T)
         return [joined[..., ends[k] - node.args[k].size : ends[k]] for k in moving]
     is_arithmetic = isinstance(node, Add | Negative | Multiply | Divide)
     if isinstance(adjoint, np.ndarray) and is_arithmetic and all(node.args[k].shape == node.shape for k in moving):
@@ -65,7 +65,7 @@ def _steps(node: Any, adjoint: Any, args: list[Any], moving: list[int]) -> list[
 def _steps_by_parts(node: Any, adjoint: Any, args: list[Any], moving: list[int]) -> list[Any] | None:
     """Through the atom in real terms, of stand-ins for the two parts of each argument."""
     parts: list[Any] = [(Constant(dense(arg).real), Constant(dense(arg).imag)) for arg in args]
-    given = {}
+    given: dict[Variable, Array] = {}
     for k in moving:
         stand_ins = Variable(args[k].shape), Variable(args[k].shape)
         given |= {stand_in: part._data for stand_in, part in zip(stand_ins, parts[k], strict=True)}

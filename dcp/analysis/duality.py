@@ -172,7 +172,7 @@ class Dual:
 
     def _add_rows(self) -> None:
         """−bᵀz in the objective, and Aᵀz in the equations."""
-        A, b = self.compiled.A, self.compiled.b
+        A, b = self.compiled.A.at(np.zeros(self.compiled.slot_count)), self.compiled.b
         is_absent = b.base == np.inf  # such a row never binds
         for z, rows in self._multipliers:
             if is_absent[rows].any():
@@ -181,17 +181,17 @@ class Dual:
         for z, rows in self._multipliers:
             self._gains += [(-sign, _inner(part, z)) for sign, part in self._entries(finite, rows, z.shape)]
         rows, columns = A.indices, column_of_entries(A)
-        self._add_forces(self._multipliers, rows, columns, A.data.base)
-        if len(A.data.slots):
-            theta = _gathered(self._theta, A.data.slots)
-            products = Multiply(theta, _gathered(self._multipliers, rows[A.data.targets]))
+        self._add_forces(self._multipliers, rows, columns, A.data)
+        if len((varying := self.compiled.A.data).slots):
+            theta = _gathered(self._theta, varying.slots)
+            products = Multiply(theta, _gathered(self._multipliers, rows[varying.targets]))
             places = np.arange(products.size)
-            self._add_forces([Block(products, places)], places, columns[A.data.targets], A.data.weights)
+            self._add_forces([Block(products, places)], places, columns[varying.targets], varying.weights)
 
     def _add_curvature(self) -> None:
         """−½wᵀPw in the objective, and Pw in the equations."""
-        upper = self.compiled.P
-        i, j, values = upper.indices, column_of_entries(upper), upper.data.base
+        upper = self.compiled.P.at(np.zeros(self.compiled.slot_count))
+        i, j, values = upper.indices, column_of_entries(upper), upper.data
         if not len(values):
             return
         off = i != j

@@ -41,7 +41,7 @@ class Lagrangian:
         self.cost, self.values, self.gp = cost, values, gp
         self._seeds: dict[Expression, Array] = {}
         self.objective = 0.0 if cost is None else float(self._add(cost, np.full(cost.shape, sense)).sum())
-        self.terms: dict[Constraint, Array] = {}
+        self.terms: dict[Constraint, Any] = {}
         for constraint, dual in duals.items():
             terms = [
                 self._add(arg, weight) for arg, weight in zip(constraint.args, _weights(constraint, dual), strict=True)

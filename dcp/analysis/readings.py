@@ -83,7 +83,7 @@ class Reader:
         price = np.where(binding, self.sense * sign * multiplier, 0) + 0.0
         reading = Reading(np.where(binding, 0, slack).real, binding, price)
         if is_geometric(solved):
-            reading = reading._replace(price=price * solved.value / right, elasticity=price)
+            reading = reading._replace(price=price * (solved.value or 0.0) / right, elasticity=price)
         if self.drift is not None and rows is not None:
             reading = reading._replace(unique=abs(self.drift[rows]).max(axis=-1) < UNMET)
         if self.ranges is not None and rows is not None and constraint.is_real() and margins.is_comparison(constraint):

@@ -28,7 +28,7 @@ class Sensitivity(Report):
         constraints = [c for c in dict.fromkeys(solved.model.constraints) if solved.duals.get(c) is not None]
         values = values_at(solved, [arg for constraint in constraints for arg in constraint.args])
         self._readings = {constraint: reader.reading(constraint, values) for constraint in constraints}
-        self.value = solved.value
+        self.value = solved.value or 0.0
         tables = {"constraints": self._constraint_table(), "variables": reader.variable_table()}
         doubtful = [title(c) for c, r in self._readings.items() if r.unique is not None and not r.unique.all()]
         columns = tables["variables"].columns

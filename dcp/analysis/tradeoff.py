@@ -91,7 +91,7 @@ class _WeightedSum:
     def best(self, weights: Array) -> Point:
         solved = self.model.solve(self.settings, given=dict(zip(self.weights, weights / weights.max(), strict=True)))
         if not solved.status.startswith(OPTIMAL):
-            goal = self.objectives[weights.argmax()]
+            goal = self.objectives[int(weights.argmax())]
             raise SolverError(f"the front has no point where `{goal}` counts most: the status there is {solved.status}")
         values = values_at(solved, self.costs)
         solution = {variable: variable._presented(dense(value)) for variable, value in solved.values.items()}

@@ -196,7 +196,9 @@ def _optimality(
     cost = solved.model.objective.expr
     lagrangian = Lagrangian(cost, sense_of(solved), duals, values, is_geometric(solved))
     size = 1 + abs(lagrangian.objective)
-    products = {c: abs(terms) / size for c, terms in lagrangian.terms.items() if not margins.is_equality(c)}
+    products: dict[Any, Any] = {
+        c: abs(terms) / size for c, terms in lagrangian.terms.items() if not margins.is_equality(c)
+    }
     stationarity = gap = Finding(np.inf)
     if balance := lagrangian.balance(point, size):
         stationarity = _worst(balance.residuals.items())

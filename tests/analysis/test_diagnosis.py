@@ -73,7 +73,7 @@ CONFLICTS = {
     "second-order": ([cp.norm(x) <= 1, x >= np.array([-5, 2, -5])], [x[0] <= 3, cp.norm(x - 1) <= 9]),
     "named cone": ([cp.SOC(1, x), cp.sum(x) == 9], [cp.ExpCone(x[0], 1, 99)]),
     "exponential": ([cp.log_sum_exp(x) <= 0, x[0] + x[1] >= 0], [x[2] <= 1]),
-    "domain": ([cp.sqrt(x[0]) >= -1, x[0] <= -1], [cp.sqrt(x[1]) >= 1]),
+    "domain": ([cp.sqrt(x[0]) >= -1, x[0] <= -1], [cp.norm(x) <= 9]),
     "semidefinite": ([cp.diag(X) <= 1, X[0, 1] >= 2], [cp.trace(X) <= 50]),
     "matrix inequality": ([X << np.eye(2), cp.trace(X) >= 3], [X[0, 1] == 0]),
     "piecewise linear": ([cp.norm1(x) <= 1, cp.min(x) >= 0.5], [cp.max(x) <= 4]),

@@ -69,7 +69,8 @@ class Stack:
 
 def parameter_link(compiled: Compiled, values: Mapping[Parameter, Any], parameters: Stack) -> Link:
     """dθ = Re(link·dp). After θ come the exponents of the power cones."""
-    pieces, start = [], compiled.slot_count
+    pieces: list[Any] = []
+    start = compiled.slot_count
     for node, where in compiled.slots.items():
         pieces += _slopes(node, where.start, values, parameters)
     for node in compiled._exponents:
@@ -100,7 +101,7 @@ def variable_link(compiled: Compiled, x: Array, variables: Stack) -> Link:
     """The change of the variables, for a change of the columns."""
     pieces: list[Any] = []
     for variable, start in variables.starts.items():
-        source = compiled.reduction.variables[variable] if compiled.reduction else variable
+        source: Any = compiled.reduction.variables[variable] if compiled.reduction else variable
         if (
             source is variable
             and compiled.layouts[variable].entries is None

@@ -74,7 +74,8 @@ class Conditions:
 
     @cached_property
     def _columns(self) -> dict[int, tuple[str, Any]]:
-        reduction, found = self.compiled.reduction, {}
+        reduction = self.compiled.reduction
+        found: dict[int, tuple[str, Any]] = {}
         written = (
             {part: v for v, source in reduction.variables.items() for part in source.variables()} if reduction else {}
         )

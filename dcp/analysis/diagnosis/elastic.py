@@ -59,7 +59,8 @@ def _extended(program: ConeProgram, columns: Any, cost: float, lower: float, upp
 def least_relaxation(compiled: Compiled, program: ConeProgram, settings: Settings) -> dict[Constraint, Array] | None:
     """The changes of right-hand sides, least in total, that make the model feasible. Attributes stay as they are."""
     # A lever is a column that moves the rows of one entry or cone. An equality has one each way for each part.
-    axis, levers, count = cone_axis(program.cones), {}, 0
+    axis, count = cone_axis(program.cones), 0
+    levers: dict[Constraint, list[tuple[Array, complex]]] = {}
     pieces = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
     for constraint in compiled.constraints:
         if isinstance(constraint, FiniteSet):
@@ -75,7 +76,8 @@ def least_relaxation(compiled: Compiled, program: ConeProgram, settings: Setting
             pieces.append((moved.ravel(), columns.repeat(moved.shape[-1]), -sign * axis[moved.ravel()]))
             levers[constraint].append((columns, change))
             count += columns.size
-    added = sparse_matrix(*map(np.concatenate, zip(*pieces, strict=True)), (len(axis), count))  # type: ignore[call-arg]
+    i, j, values = map(np.concatenate, zip(*pieces, strict=True))
+    added = sparse_matrix(i, j, values, (len(axis), count))
     elastic = _extended(program, added, 1.0, 0.0, np.inf)
     solution = Solver().solve(elastic, replace(settings, crossover=is_linear(elastic)))
     if not solution.status.startswith(OPTIMAL) or solution.x is None:
@@ -84,7 +86,7 @@ def least_relaxation(compiled: Compiled, program: ConeProgram, settings: Setting
     amounts = np.where(
         amounts > (0 if solution._basis is not None else NEGLIGIBLE * amounts.max(initial=0)), amounts, 0
     )
-    changes = {c: sum(amounts[columns] * change for columns, change in own) for c, own in levers.items()}
+    changes = {c: np.sum([amounts[at] * change for at, change in own], axis=0) for c, own in levers.items()}
     return {c: (change.real if c.is_real() else change) + 0.0 for c, change in changes.items() if change.any()}
 
 

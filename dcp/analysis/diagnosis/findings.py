@@ -176,6 +176,9 @@ class Diagnosis(Report):
         table = self._tables["tight"] = Conditions(self._compiled, self._program).table(tight)
         names = listing(list(dict.fromkeys(table.columns["constraint"]))) or "the domains of the atoms"
         cones = self._program.cones
+        if room.margin < -100 * NO_ROOM:
+            self.notes.append(f"No point is feasible, it seems: {names} cannot all hold.")
+            return
         if tight[cones.zero + cones.nonneg : len(self._program.b)].any():
             effect = "Slater's condition fails: duals may not exist, and the solver may stall or lose accuracy."
         else:
