@@ -45,6 +45,7 @@ __all__ = [
     "OPTIMAL", "INFEASIBLE", "UNBOUNDED", "USER_LIMIT", "SOLVER_ERROR",
     "OPTIMAL_INACCURATE", "INFEASIBLE_INACCURATE", "UNBOUNDED_INACCURATE",
     "DCPError", "DPPError", "DGPError", "DQCPError", "ParameterError", "SolverError", "FormatError",
+    "COO_CANON_BACKEND", "CPP_CANON_BACKEND", "SCIPY_CANON_BACKEND",
     "constraints", "error", "methods", "settings", "solvers", "transforms",
 ]  # fmt: skip
 __all__ += atoms.__all__

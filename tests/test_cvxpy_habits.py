@@ -3,15 +3,38 @@
 import copy
 import importlib
 import pickle
+import re
+import subprocess
+import sys
 import warnings
 from collections.abc import Iterable
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 import dcp as cp
+
+LANGUAGE = Path(__file__).parents[2] / "shared" / "language.md"
+
+
+@pytest.mark.skipif(not LANGUAGE.exists(), reason="the shared folder is absent")
+def test_every_name_of_the_language_is_there():
+    x = cp.Variable()
+    problem = cp.Problem(cp.Minimize(x))
+    holders = {"Constraints": [cp, x <= 1], "Expression": [x], "Problem": [cp, problem], "Logic": [cp, cp.logic]}
+    holders["Transforms"] = [cp, cp.transforms]
+    prose = {"axis", "keepdims", "low", "high", "_INACCURATE"}
+    rows = re.findall(r"^\| (\w+).*? \| (.*) \|$", LANGUAGE.read_text("utf-8"), re.MULTILINE)
+    assert len(rows) > 12
+    for group, text in rows:
+        for name in set(re.findall(r"`([\w.]+)(?:\(\))?`", text)) - prose:
+            first, _, second = name.partition(".")
+            owners = [owner for owner in holders.get(group, [cp]) if first in dir(owner)]
+            found = name in x.attributes if group == "Attributes" else owners
+            assert found and (not second or hasattr(getattr(owners[0], first), second)), name
 
 
 def nearest():
@@ -39,6 +62,13 @@ def test_long_spellings_by_import_and_by_attribute(path, wanted):
     module, _, name = path.rpartition(".")
     assert getattr(importlib.import_module(f"dcp.{module}"), name) is wanted
     assert eval(f"cp.{path}") is wanted
+
+
+def test_the_documented_way_to_run_a_library():
+    page = (Path(__file__).parents[1] / "docs" / "from-cvxpy.md").read_text("utf-8")
+    library = "from cvxpy.expressions.expression import Expression; assert Expression is dcp.Expression"
+    recipe = re.search(r"```text\n(.*?)import pypfopt", page, re.DOTALL)[1]
+    subprocess.run([sys.executable, "-c", recipe + library], check=True)
 
 
 def test_a_long_spelling_hides_no_function():
@@ -175,6 +205,18 @@ def test_the_shapes_of_violations():
     assert (x >= 0).violation().tolist() == cp.Zero(x).violation().tolist() == [3, 4]
     assert cp.NonNeg(x).violation() == cp.NonPos(-x).violation() == 5
     assert cp.SOC(np.zeros(2), cp.vstack([x, 0 * x])).violation() == pytest.approx(np.array([3, 4]) / np.sqrt(2))
+
+
+@pytest.mark.parametrize("zero", [0, 0.0])
+def test_a_posynomial_may_start_from_zero(zero):
+    x = cp.Variable(pos=True)
+    assert cp.Problem(cp.Minimize(zero + x + 4 / x + zero)).solve(gp=True) == pytest.approx(4)
+
+
+def test_a_huge_sparse_constant_is_judged_without_filling_it_in():
+    identity = cp.Constant(sp.eye(300_000))
+    assert not identity.is_pos() and not identity.is_dgp()
+    assert cp.Constant(sp.csr_array(np.ones((2, 2)))).is_dgp()
 
 
 def test_shapes_and_bounds_as_given():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 import sys
 from typing import Any
@@ -24,6 +25,12 @@ def is_sparse(value: object) -> bool:
 
 def dense(value: Any) -> Any:
     return value if isinstance(value, np.ndarray | np.generic) or not is_sparse(value) else value.toarray()
+
+
+def all_positive(value: Any) -> bool:
+    if is_sparse(value) and value.nnz < math.prod(value.shape):
+        return False
+    return bool(np.all(dense(value) > 0))
 
 
 def numeric(value: Any) -> Any:

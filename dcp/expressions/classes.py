@@ -5,9 +5,7 @@ from __future__ import annotations
 from enum import Enum, auto
 from typing import Any
 
-import numpy as np
-
-from dcp.expressions.arrays import dense
+from dcp.expressions.arrays import all_positive
 from dcp.expressions.evaluation import evaluate
 from dcp.expressions.traits import (
     AFFINE,
@@ -79,7 +77,7 @@ def log_log_curvature(root: Any) -> int:
 
 def log_log_rule(node: Any, args: list[int]) -> int:
     if _is_numeric(node):
-        return AFFINE if node.is_real() and np.all(dense(evaluate(node)) > 0) else UNKNOWN
+        return AFFINE if node.is_real() and all_positive(evaluate(node)) else UNKNOWN
     if not args:
         return AFFINE if node.is_pos() else UNKNOWN
     kept = [k for k in range(len(args)) if k not in node.log_log_data]

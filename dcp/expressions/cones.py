@@ -108,7 +108,9 @@ class TripleCone(ConeConstraint):
         super().__init__([broadcast(arg, shape) for arg in args], constr_id)
         self.shape = (3, *shape)
 
-    x, y, z = (property(lambda self, k=k: self.args[k]) for k in range(3))
+    x = property(lambda self: self.args[0])
+    y = property(lambda self: self.args[1])
+    z = property(lambda self: self.args[2])
 
     def _rows(self) -> Expression:
         return Columns(self.args[0].size, *self.args)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dcp.expressions.arrays import dense, is_sparse, numeric
+from dcp.expressions.arrays import all_positive, is_sparse, numeric
 from dcp.expressions.definiteness import numeric_structure
 from dcp.expressions.expression import NO_ARGS, Expression
 from dcp.expressions.labels import index_of
@@ -53,7 +53,7 @@ class Constant(Expression):
         return self._structure
 
     def is_pos(self) -> bool:
-        return self.is_real() and bool(np.all(dense(self._data) > 0))
+        return self.is_real() and all_positive(self._data)
 
     def __repr__(self) -> str:
         return f"Constant({self})"

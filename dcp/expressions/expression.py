@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 # dcp.atoms.operators binds them here once they all exist.
 bound: Any = SimpleNamespace()
 
+_NUMBER = (int, float)
 NO_ARGS: Any = []  # a list, because libraries find the leaves by `args == []`
 
 
@@ -262,11 +263,12 @@ class Expression(Tree, metaclass=Slotted):
 
     # Operators
 
+    # A sum that starts from 0 drops it: in a geometric program, 0 is no valid term.
     def __add__(self, other: Any) -> Expression:
-        return bound.add(self, other)
+        return self if isinstance(other, _NUMBER) and other == 0 else bound.add(self, other)
 
     def __radd__(self, other: Any) -> Expression:
-        return self if type(other) is int and other == 0 else bound.add(other, self)
+        return self if isinstance(other, _NUMBER) and other == 0 else bound.add(other, self)
 
     def __sub__(self, other: Any) -> Expression:
         return bound.subtract(self, other)
