@@ -102,6 +102,9 @@ class Model(Tree):
         parameter_values = compiled.parameter_values(given)
         program = compiled.program(parameter_values)
         self.compilation_time = perf_counter() - started
+        if settings.verbose:
+            cost = "-" * (compiled.sense < 0) + ("log(objective)" if gp else "objective")
+            print(f"compiled in {self.compilation_time:.3f} s; the solver minimises {cost}")
         if backend is None:
             self._solver = self._solver or Solver()
             backend = self._solver.solve
