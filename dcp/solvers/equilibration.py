@@ -128,7 +128,7 @@ class Units:
                 entries[j] += factor[A.index[k]] * (A.value[k] != 0)
                 sums[A.index[k]] += fabs(A.value[k])
         for_b: cython.double = 0
-        for sweep in range(40):
+        for sweep in range(60):
             demands, total = 0.0, 0.0
             for g in range(self.groups):
                 if self.weight[g]:

@@ -1,6 +1,7 @@
 """What the interior-point method asks of a cone."""
 
 import cython
+from cython.cimports.dcp.solvers.memory import Arena, double_array, doubles_of, int_array
 
 
 class Cone:
@@ -70,3 +71,25 @@ class Cone:
 
     def fill(self, values: cython.p_double) -> cython.void:
         """Write the entries of −H, or of AᵀH⁻¹A if condensed, in the order of `pattern`."""
+
+    def evaluate_at(self, s: object, z: object, ds: object, dz: object, target: cython.double) -> dict | None:
+        """The results of the methods above as arrays, so that Python can test them. None if (s, z) is not interior."""
+        arena: Arena = Arena()
+        out: cython.p_double = arena.doubles(max(self.size, self.entries))
+        rows: cython.p_int = arena.ints(2 * self.entries)
+        if not self.scale(doubles_of(s), doubles_of(z)):
+            return None
+        results = {
+            "steps": (self.max_step(doubles_of(ds), False, 1e3), self.max_step(doubles_of(dz), True, 1e3)),
+            "shortfalls": (self.shortfall(doubles_of(ds), False), self.shortfall(doubles_of(dz), True)),
+        }
+        self.unit(out)
+        results["unit"] = double_array(out, self.size)
+        self.apply(doubles_of(ds if self.condensed else dz), out)
+        results["applied"] = double_array(out, self.size)
+        self.offset(doubles_of(ds), doubles_of(dz), target, out)
+        results["offset"] = double_array(out, self.size)
+        self.pattern(rows, rows + self.entries)
+        self.fill(out)
+        results["pattern"], results["entries"] = int_array(rows, 2 * self.entries), double_array(out, self.entries)
+        return results

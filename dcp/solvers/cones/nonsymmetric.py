@@ -45,11 +45,11 @@ class Nonsymmetric(Cone):
         """Whether v is interior."""
         return False
 
-    def evaluate(self, alpha: cython.double, z: Triple, f: cython.pointer(Barrier)) -> cython.bint:
+    def evaluate(self, alpha: cython.double, z: Triple, f: cython.pointer[Barrier]) -> cython.bint:
         """Describe the barrier at z. False if z is not interior."""
         return False
 
-    def divide(self, alpha: cython.double, f: cython.pointer(cython.const[Barrier]), d: Triple) -> Triple:
+    def divide(self, alpha: cython.double, f: cython.pointer[cython.const[Barrier]], d: Triple) -> Triple:
         """∇²f⁻¹d."""
         return d
 
@@ -104,7 +104,7 @@ class Nonsymmetric(Cone):
             self.factorise(block, self.s[k], self.z[k])
         return True
 
-    def factorise(self, block: cython.pointer(Block), s: Triple, z: Triple) -> cython.void:
+    def factorise(self, block: cython.pointer[Block], s: Triple, z: Triple) -> cython.void:
         """The BFGS update of μ∇²f that has Hz = s and Hz̃ = s̃. With δs = s − μs̃, δz = z − μz̃ and a = z × δz,
 
             H = ssᵀ/sᵀz + δs δsᵀ/δsᵀδz + μ·aaᵀ/(aᵀ∇²f⁻¹a).
@@ -169,7 +169,7 @@ class Nonsymmetric(Cone):
 @cython.cfunc
 @cython.nogil
 @cython.exceptval(check=False)
-def third_derivative(f: cython.pointer(cython.const[Barrier]), a: Triple, b: Triple) -> Triple:
+def third_derivative(f: cython.pointer[cython.const[Barrier]], a: Triple, b: Triple) -> Triple:
     """∇³f[a, b]."""
     pa, pb = inner(f.p, a), inner(f.p, b)
     # −∇³ψ[a, b] is the gradient of bend·(pᵀa)(pᵀb)
@@ -196,7 +196,7 @@ class Exponential(Nonsymmetric):
             return v.x < 0 and v.z > 0 and v.y - v.x - v.x * log(-v.z / v.x) > 0
         return v.y > 0 and v.z > 0 and v.y * log(v.z / v.y) > v.x
 
-    def evaluate(self, alpha: cython.double, z: Triple, f: cython.pointer(Barrier)) -> cython.bint:
+    def evaluate(self, alpha: cython.double, z: Triple, f: cython.pointer[Barrier]) -> cython.bint:
         r = -z.x
         logarithm = log(z.z / r)
         f.faces, f.psi[0] = 1, z.y + r + r * logarithm
@@ -208,7 +208,7 @@ class Exponential(Nonsymmetric):
         f.shadow = plus(f.inverse, 1 / f.psi[0], f.normal[0])
         return r > 0 and f.psi[0] > 0
 
-    def divide(self, alpha: cython.double, f: cython.pointer(cython.const[Barrier]), d: Triple) -> Triple:
+    def divide(self, alpha: cython.double, f: cython.pointer[cython.const[Barrier]], d: Triple) -> Triple:
         # The middle row fixes ∇ψᵀu. What is left, in units of r and z, is I + (r/ψ)·11ᵀ.
         g, psi, r = f.normal[0], f.psi[0], f.bend
         z = 1 / f.inverse.z
@@ -244,7 +244,7 @@ class Power(Nonsymmetric):
         x, y = (v.x / alpha, v.y / (1 - alpha)) if dual else (v.x, v.y)
         return x > 0 and y > 0 and (min(x, y) > fabs(v.z) or y * exp(alpha * log(x / y)) > fabs(v.z))
 
-    def evaluate(self, alpha: cython.double, z: Triple, f: cython.pointer(Barrier)) -> cython.bint:
+    def evaluate(self, alpha: cython.double, z: Triple, f: cython.pointer[Barrier]) -> cython.bint:
         beta = 1 - alpha
         phi = z.y / beta * exp(alpha * log((z.x / alpha) / (z.y / beta)))
         f.faces, f.psi[0], f.psi[1] = 2, phi - z.z, phi + z.z
@@ -257,7 +257,7 @@ class Power(Nonsymmetric):
         f.shadow = plus(plus(entrywise(f.weight, f.inverse), 1 / f.psi[0], f.normal[0]), 1 / f.psi[1], f.normal[1])
         return f.psi[0] > 0 and f.psi[1] > 0
 
-    def divide(self, alpha: cython.double, f: cython.pointer(cython.const[Barrier]), d: Triple) -> Triple:
+    def divide(self, alpha: cython.double, f: cython.pointer[cython.const[Barrier]], d: Triple) -> Triple:
         # Eliminating the last row leaves, in units of x and y, B + stiffness·(1, −1)(1, −1)ᵀ.
         beta, g = 1 - alpha, f.normal[0]
         phi, z = (f.psi[1] + f.psi[0]) / 2, (f.psi[1] - f.psi[0]) / 2

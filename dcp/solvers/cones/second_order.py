@@ -122,13 +122,13 @@ class SecondOrder(Cone):
                 self.add_quotient(block, v, out + block.start)
 
     def scale_pair(
-        self, block: cython.pointer(Block), ds: cython.p_const_double, dz: cython.p_const_double
+        self, block: cython.pointer[Block], ds: cython.p_const_double, dz: cython.p_const_double
     ) -> cython.void:
         """left = W⁻¹ds and right = W dz."""
         rotate(self.w + block.start, -1, 1 / block.eta, ds + block.start, self.left, block.size)
         rotate(self.w + block.start, 1, block.eta, dz + block.start, self.right, block.size)
 
-    def add_quotient(self, block: cython.pointer(Block), v: cython.p_double, out: cython.p_double) -> cython.void:
+    def add_quotient(self, block: cython.pointer[Block], v: cython.p_double, out: cython.p_double) -> cython.void:
         """out += Wu, where λ∘u = v. Overwrites v."""
         scaled = self.scaled + block.start
         v[0] = (scaled[0] * v[0] - tail_dot(scaled, v, block.size)) / block.det_scaled

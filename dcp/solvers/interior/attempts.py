@@ -12,7 +12,7 @@ from dcp.solvers import solution as statuses
 from dcp.solvers.check import check
 from dcp.solvers.csc import Csc
 from dcp.solvers.equilibration import Units
-from dcp.solvers.interior.boost import Boost, imbalance
+from dcp.solvers.interior.boost import Boost, has_lost_exponential, imbalance
 from dcp.solvers.interior.path import PathFollower
 from dcp.solvers.interior.table import Table
 from dcp.solvers.linalg.threads import blas_threads
@@ -59,6 +59,9 @@ class InteriorPoint:
             second, error = _run(follower, units, settings, budget, cautious=True)
             if second.status in FINAL or error < least:
                 best = second
+        if best.status == statuses.INFEASIBLE and program.cones.exp and has_lost_exponential(program, best):
+            best.status = statuses.INFEASIBLE_INACCURATE
+            best.message = "the certificate leaves room for a solution with a huge exponential"
         if best.status not in FINAL and budget.is_spent():
             best.status, best.message = statuses.USER_LIMIT, budget.reason()
         elif best.status == statuses.SOLVER_ERROR:

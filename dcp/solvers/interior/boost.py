@@ -44,6 +44,12 @@ def imbalance(program: ConeProgram, solution: Solution) -> Array | None:
     return log_k if (abs(log_k) > LOPSIDED).any() else None
 
 
+def has_lost_exponential(program: ConeProgram, certificate: Solution) -> bool:
+    """Whether a certificate rests on an exponential cone (u, v, w) with u < 0 and w at the level of rounding."""
+    z, exp = certificate.z, _first_rows(program.cones)[1]
+    return z is not None and bool((-z[exp] > 1e10 * z[exp + 2]).any())
+
+
 class Boost:
     """The program with each cone mapped by its k."""
 

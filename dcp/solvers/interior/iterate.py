@@ -20,6 +20,7 @@ if not cython.compiled:
 class Iterate:
     def __init__(self, program: ScaledProgram) -> None:
         self.program = program
+        self.kappa: float = 1
         arena, n, m = program.arena, program.n, program.m
         self.x, self.rx, self.px = arena.doubles(n), arena.doubles(n), arena.doubles(n)
         self.s, self.z, self.rz = arena.doubles(m), arena.doubles(m), arena.doubles(m)
@@ -37,7 +38,7 @@ class Iterate:
         self.support, self.complementarity = dot(self.z, b, m), dot(self.s, self.z, m)
         self.mu = (self.complementarity + self.kappa) / (self.program.cone.degree + 1)
 
-    def advance(self, d: cython.pointer(cython.const[Direction])) -> cython.void:
+    def advance(self, d: cython.pointer[cython.const[Direction]]) -> cython.void:
         """Take the primal and dual steps, and bring each side back to τ = 1."""
         primal, dual, both = d.primal_step, d.dual_step, min(d.primal_step, d.dual_step)
         over_primal, over_dual = 1 / (1 + primal * d.theta), 1 / (1 + dual * d.theta)

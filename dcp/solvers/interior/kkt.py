@@ -101,7 +101,7 @@ class Kkt:
 
     def reset(self) -> cython.void:
         self.primal_shift = self.dual_shift = 1e-9
-        self.least_product = 0
+        self.least_product = 0.0
 
     def factor(self, x: cython.p_const_double, z: cython.p_const_double, taper: cython.double) -> cython.int:
         """Factor at the cones' scaling, and return the number of pivots changed, or less than 0 on failure.

@@ -30,7 +30,7 @@ cdef class Newton:
     cdef double* images
 
     cdef void reset(self) noexcept nogil
-    cdef void allocate(self, Direction* d) except *
+    cdef Direction new_direction(self) except *
     cdef int predict(self, Direction* d) except -3 nogil
     cdef void solve_affine(self, Direction* d) noexcept nogil
     cdef double regularise_whole_step(self) noexcept nogil

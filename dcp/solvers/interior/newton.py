@@ -42,16 +42,13 @@ class Newton:
         self.homogeneous = self.trusted = True
         self.receding = self.calm = False
 
-    def allocate(self, d: cython.pointer(Direction)) -> cython.void:
-        arena = self.program.arena
-        d.ex, d.ds, d.dz, d.offset = (
-            arena.doubles(self.length),
-            arena.doubles(self.m),
-            arena.doubles(self.m),
-            arena.doubles(self.m),
-        )
+    def new_direction(self) -> Direction:
+        arena, d = self.program.arena, cython.declare(Direction)
+        d.ex, d.offset = arena.doubles(self.length), arena.doubles(self.m)
+        d.ds, d.dz = arena.doubles(self.m), arena.doubles(self.m)
+        return d
 
-    def predict(self, d: cython.pointer(Direction)) -> cython.int:
+    def predict(self, d: cython.pointer[Direction]) -> cython.int:
         """Factor and find the affine direction, with more regularisation if need be. Negative on failure."""
         taper = 0.03 if self.program.is_linear and not self.receding else 0.0
         for attempt in range(4):
@@ -66,7 +63,7 @@ class Newton:
                     break
         return changed
 
-    def solve_affine(self, d: cython.pointer(Direction)) -> cython.void:
+    def solve_affine(self, d: cython.pointer[Direction]) -> cython.void:
         """The direction that aims at μ = 0, found along with the column of θ."""
         n, kept, rz = self.n, self.kept, self.point.rz
         self.program.condensed.apply(rz + kept, self.scaled_rz)
@@ -102,7 +99,7 @@ class Newton:
             corner += fabs(shift) * value * value
         return corner
 
-    def solve(self, d: cython.pointer(Direction), eta: cython.double, verify: cython.bint) -> cython.void:
+    def solve(self, d: cython.pointer[Direction], eta: cython.double, verify: cython.bint) -> cython.void:
         """The direction for d's offsets. The one that is verified decides whether the next few need refining."""
         target = self.pairing(d.offset) + d.kappa_offset - eta * (self.point.complementarity + self.point.kappa)
         target += self.reduce(eta, d.offset, 1, self.reduced)
@@ -156,7 +153,7 @@ class Newton:
             add_multiple(ez, -1, offset + kept, condensed)
         u[self.length - 1] = theta
 
-    def finish(self, d: cython.pointer(Direction), eta: cython.double) -> cython.void:
+    def finish(self, d: cython.pointer[Direction], eta: cython.double) -> cython.void:
         kept, s, ez, v = self.kept, self.point.s, d.ex + self.n, d.ex + self.n + self.m
         theta = d.theta = d.ex[self.length - 1]
         d.dkappa = -d.kappa_offset - theta * self.point.kappa
@@ -197,7 +194,7 @@ class Newton:
         for i in range(self.kept):
             out[n + i] = self.work[i] - out[n + i] + theta * (self.point.rz[i] - 2 * self.point.s[i])
 
-    def find_residual(self, d: cython.pointer(Direction), eta: cython.double) -> cython.double:
+    def find_residual(self, d: cython.pointer[Direction], eta: cython.double) -> cython.double:
         """Weigh the residual so that an `error` of 1 is acceptable. Returns the error before any is absorbed."""
         n, m, residual, total = self.n, self.m, self.residual, self.point.complementarity + self.point.kappa
         # An error does no harm if it is small beside the residuals, or if its effect is small beside the gap.
@@ -214,7 +211,7 @@ class Newton:
             self.error = norm(residual, self.rows)
         return whole
 
-    def refine(self, d: cython.pointer(Direction), enough: cython.double) -> cython.void:
+    def refine(self, d: cython.pointer[Direction], enough: cython.double) -> cython.void:
         """Generalised conjugate residuals, preconditioned by the regularised factor."""
         rows, length = self.rows, self.length
         k: cython.Py_ssize_t

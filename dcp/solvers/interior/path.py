@@ -34,8 +34,7 @@ class PathFollower:
         self.point = Iterate(program)
         self.newton, self.termination = Newton(program, self.point), Termination(program, self.point)
         self.newton.kkt.load()
-        self.newton.allocate(cython.address(self.direction))
-        self.newton.allocate(cython.address(self.trial))
+        self.direction, self.trial = self.newton.new_direction(), self.newton.new_direction()
         self.trial_s, self.trial_z = program.arena.doubles(program.m), program.arena.doubles(program.m)
         self.width = HISTORY + (program.n if program.n <= LONGEST_TRACED else 0)
         self.flops = self.newton.kkt.ldl.flops
@@ -231,7 +230,7 @@ class PathFollower:
                 break
         return Outcome.FINISHED
 
-    def find_steps(self, d: cython.pointer(Direction), cap: cython.double) -> cython.void:
+    def find_steps(self, d: cython.pointer[Direction], cap: cython.double) -> cython.void:
         """The steps to the boundary, up to `cap`."""
         if d.theta < 0:
             cap = min(cap, -1 / d.theta)
@@ -288,7 +287,7 @@ class PathFollower:
 
     def solution(self) -> Solution:
         program, best, proof = self.program, self.termination.best, self.termination.proof
-        records: Array = double_array(self.records, self.recorded * self.width)  # type: ignore[assignment]
+        records: Array = double_array(self.records, self.recorded * self.width)
         records = records.reshape(self.recorded, self.width)
         solution = Solution(status=statuses.SOLVER_ERROR, iterations=self.iterations, _history=records[:, :HISTORY])
         if program.n <= LONGEST_TRACED:

@@ -30,7 +30,7 @@ class ScaledProgram:
     """`origin` takes a row here to the program's, `place` takes it back, and `slot` does the same for A's entries."""
 
     def __init__(self, units: Units) -> None:
-        self.units, self.arena, self.n = units, Arena(), units.n
+        self.units, self.arena, self.n, self.m = units, Arena(), units.n, 0
         arena, rows = self.arena, units.m + 2 * units.n
         self.kind = cython.cast(cython.p_char, arena.take(rows))
         self.origin, self.place = arena.ints(rows), arena.ints(rows)
@@ -138,7 +138,7 @@ class ScaledProgram:
         from scipy.sparse import csr_array
 
         first, count = self.start[self.kept], self.start[self.general] - self.start[self.kept]
-        starts = int_array(self.start + self.kept, self.general - self.kept + 1) - first  # type: ignore[operator]
+        starts = int_array(self.start + self.kept, self.general - self.kept + 1) - first
         parts = double_array(self.value + first, count), int_array(self.index + first, count), starts
         self.curved_condensed.attach(Csc.of(csr_array(parts, shape=(self.general - self.kept, self.n))))
 

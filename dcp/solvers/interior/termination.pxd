@@ -20,7 +20,7 @@ cdef class Termination:
     cdef double primal, dual, gap
     cdef bint best_is_feasible, proves_infeasible, at_rounding
     cdef double best_error, proof_error
-    cdef double records[2]
+    cdef double best_before, proof_before  # as they stood `idle` iterations ago
     cdef int idle
 
     cdef void reset(self, object settings, double aim) except *

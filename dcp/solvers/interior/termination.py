@@ -30,7 +30,7 @@ class Termination:
         self.tol_feas, self.tol_infeas = settings.tol_feas, settings.tol_infeas
         self.tol_gap_abs, self.tol_gap_rel = settings.tol_gap_abs, settings.tol_gap_rel
         self.aim = aim
-        self.best_error = self.proof_error = self.records[0] = self.records[1] = INFINITY
+        self.best_error = self.proof_error = self.best_before = self.proof_before = INFINITY
         self.idle = 0
 
     def judge(self) -> Outcome:
@@ -45,8 +45,8 @@ class Termination:
             return FINISHED
         if self.note_proof(self.infeasibility(), True) or self.note_proof(self.unboundedness(), False):
             return FINISHED
-        if self.best_error < 0.7 * self.records[0] or self.proof_error < 0.7 * self.records[1]:
-            self.records[0], self.records[1], self.idle = self.best_error, self.proof_error, 0
+        if self.best_error < 0.7 * self.best_before or self.proof_error < 0.7 * self.proof_before:
+            self.best_before, self.proof_before, self.idle = self.best_error, self.proof_error, 0
         patience = 3 if self.best_error < 100 else 15 if self.proof_error <= 1 else 40
         if self.program.curved_condensed is not None and (self.best_error < 1e5 or self.proof_error <= 1):
             patience = min(patience, 6)  # the Schur complement has run out of digits, and waiting will not help
