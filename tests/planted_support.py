@@ -30,7 +30,8 @@ def complementary_pair(cones, rng):
     pairs += [([1], [0]) if rng.random() < 0.6 else ([0], [1]) for _ in range(cones.nonneg)]
     for size in cones.soc:
         v = rng.normal(size=size - 1)
-        pairs.append((np.r_[np.linalg.norm(v), v], np.r_[np.linalg.norm(v), -v]))
+        v /= np.linalg.norm(v)
+        pairs.append((np.r_[1, v], np.r_[1, -v]))
     for side in cones.psd:
         Q = np.linalg.qr(rng.normal(size=(side, side)))[0]
         pairs.append((_packed(Q[:, 1:] @ Q[:, 1:].T), _packed(Q[:, :1] @ Q[:, :1].T)))

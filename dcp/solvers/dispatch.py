@@ -15,7 +15,9 @@ from dcp.solvers.linalg.ldl import Ldl
 from dcp.solvers.presolve import solve_presolved
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.settings import Settings
-from dcp.solvers.solution import Solution
+from dcp.solvers.solution import SETTLED, USER_LIMIT, Solution
+
+LARGEST_FOR_SIMPLEX = 50_000  # rows and columns
 
 
 class Solver:
@@ -51,7 +53,27 @@ class Solver:
             from dcp.solvers.semidefinite.route import solve_semidefinite  # loads scipy.sparse
 
             return solve_semidefinite(program, settings, self._interior.solve)
-        return solve_presolved(program, settings, self._interior.solve)
+        started = perf_counter()
+        solution = solve_presolved(program, settings, self._interior.solve)
+        if solution.status not in SETTLED and program.cones.is_linear and not program._P.data.any():
+            return _settle_by_simplex(program, settings, solution, perf_counter() - started)
+        return solution
+
+
+def _settle_by_simplex(program: ConeProgram, settings: Settings, stalled: Solution, elapsed: float) -> Solution:
+    """A linear program on the very edge of feasibility has no interior to go through, but it still has vertices."""
+    lines = len(program.q) + len(program.b)
+    if lines > LARGEST_FOR_SIMPLEX:
+        return stalled
+    pivots = 20 * lines if settings.max_iters is None else max(settings.max_iters - stalled.iterations, 0)
+    vertex = simplex.solve(
+        program, replace(settings, max_iters=pivots, time_limit=max(settings.time_limit - elapsed, 0))
+    )
+    if vertex.status not in SETTLED or vertex.status == USER_LIMIT:
+        return stalled
+    vertex.iterations += stalled.iterations
+    vertex.message = "the interior-point method stalled, and the simplex method finished"
+    return vertex
 
 
 def solve(program: ConeProgram, **options: Any) -> Solution:

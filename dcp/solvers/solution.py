@@ -17,6 +17,8 @@ INFEASIBLE_OR_UNBOUNDED = "infeasible_or_unbounded"
 USER_LIMIT = "user_limit"
 SOLVER_ERROR = "solver_error"
 
+SETTLED = (OPTIMAL, INFEASIBLE, UNBOUNDED, USER_LIMIT)  # nothing is gained by another attempt
+
 HISTORY_COLUMNS = ("objective", "dual_objective", "gap", "primal_residual", "dual_residual", "mu", "step")
 
 

@@ -20,6 +20,10 @@ class Cone:
                The first of a pair has a negative pivot and the second a positive one
     """
 
+    def __init__(self) -> None:
+        self.size = self.degree = self.entries = self.extra = 0
+        self.condensed = False
+
     def attach(self, rows: object) -> None:
         """Condensed only: take the cone's rows of A, a `Csc`, before each solve. Their pattern never changes."""
 

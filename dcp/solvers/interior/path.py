@@ -13,7 +13,7 @@ from cython.cimports.dcp.solvers.interior.scaled import ScaledProgram
 from cython.cimports.dcp.solvers.interior.termination import Outcome, Termination
 from cython.cimports.dcp.solvers.linalg.ldl import OUT_OF_TIME
 from cython.cimports.dcp.solvers.memory import double_array
-from cython.cimports.dcp.solvers.vectors import add_multiple, clamp, dot, set_all, set_multiple, set_sum
+from cython.cimports.dcp.solvers.vectors import add_multiple, clamp, dot, largest, set_all, set_multiple, set_sum
 from cython.cimports.libc.math import INFINITY, log2
 
 from dcp.solvers import solution as statuses
@@ -37,6 +37,8 @@ class PathFollower:
         self.direction, self.trial = self.newton.new_direction(), self.newton.new_direction()
         self.trial_s, self.trial_z = program.arena.doubles(program.m), program.arena.doubles(program.m)
         self.width = HISTORY + (program.n if program.n <= LONGEST_TRACED else 0)
+        self.capacity = 16
+        self.records = program.arena.doubles(self.capacity * self.width)
         self.flops = self.newton.kkt.ldl.flops
         if program.curved_condensed is not None:
             self.flops += 100 * sum([side**3 for side in units.program.cones.psd])
@@ -219,14 +221,15 @@ class PathFollower:
         self.point.copy(self.termination.best)
         self.point.measure()
         self.separate = False
-        for _ in range(3):
+        for _ in range(6):
             if self.predict() != Outcome.RUNNING:
                 break
             self.aim(1, 0)
             self.shorten(1)
             self.point.advance(cython.address(self.direction))
             self.point.measure()
-            if not self.termination.adopt():
+            moved = largest(self.direction.ex, self.program.n) / (1 + largest(self.point.x, self.program.n))
+            if not self.termination.adopt() or moved < 1e-8:
                 break
         return Outcome.FINISHED
 

@@ -13,11 +13,10 @@ from dcp.solvers.check import check
 from dcp.solvers.presolve.reduction import presolve
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.settings import Settings
-from dcp.solvers.solution import Solution
+from dcp.solvers.solution import SETTLED, Solution
 
 Method = Callable[[ConeProgram, Settings], Solution]
 
-SETTLED = (statuses.OPTIMAL, statuses.INFEASIBLE, statuses.UNBOUNDED, statuses.USER_LIMIT)
 TIGHTER = 1e-2
 # Presolve takes about as long as the iterations spend on this many rows or columns, and one more per so many entries.
 OVERHEAD, ENTRIES_PER_LINE = 50, 300

@@ -21,7 +21,7 @@ TRIAL_SIDE = cython.declare(cython.int, 64)  # up to this side, a trial factoris
 
 
 class Semidefinite(Cone):
-    def __init__(self, sides: tuple) -> None:
+    def __init__(self, sides: Any) -> None:
         k: cython.int
         n: cython.Py_ssize_t
         self.arena = arena = Arena()

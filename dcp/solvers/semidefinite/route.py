@@ -24,7 +24,7 @@ from dcp.solvers.semidefinite.split import split_blocks
 from dcp.solvers.semidefinite.twins import merge_twins
 from dcp.solvers.semidefinite.zoom import Zoom, can_zoom
 from dcp.solvers.settings import Settings
-from dcp.solvers.solution import Solution
+from dcp.solvers.solution import SETTLED, Solution
 
 Method = Callable[[ConeProgram, Settings], Solution]
 Step = Callable[[ConeProgram], Reformulation | None]
@@ -35,7 +35,6 @@ AFFORDABLE = 3e10  # flops in each iteration of an attempt that is only a fallba
 ZOOMS = 4
 ZOOM_ITERATIONS = 14  # where the optimum is not attained, more would take x out of the range of the arithmetic
 UNIT_ROUNDOFF = 2.0**-53
-SETTLED = (statuses.OPTIMAL, statuses.INFEASIBLE, statuses.UNBOUNDED, statuses.USER_LIMIT)
 
 
 def solve_semidefinite(program: ConeProgram, settings: Settings, method: Method) -> Solution:

@@ -1,0 +1,62 @@
+import csv
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from dcp.formats import read_model
+from dcp.solvers import ConeProgram, solve
+from dcp.solvers.dispatch import Solver
+from dcp.solvers.settings import DEFAULTS
+
+PROBLEMS = Path(__file__).parents[3] / "shared" / "problems"
+
+
+@pytest.mark.parametrize("P", [[[-1e-12]], [[1, 2], [2, 1]], [[0, 1], [1, 5]], [[1e8, 0], [0, -1e-4]]])
+def test_an_indefinite_objective_is_refused(P):
+    with pytest.raises(ValueError, match="not positive semidefinite"):
+        solve(ConeProgram(P=P, q=np.zeros(len(P)), lower=-1, upper=1))
+
+
+def test_a_singular_objective_is_accepted():
+    root = np.random.default_rng(0).normal(size=(30, 4)) * np.logspace(-4, 4, 30)[:, None]
+    assert solve(ConeProgram(P=root @ root.T, q=np.zeros(30))).objective == pytest.approx(0)
+
+
+def test_bad_arguments_are_named():
+    with pytest.raises(ValueError, match="did you mean 'max_iters'"):
+        solve(ConeProgram(q=[0]), max_iter=3)
+    with pytest.raises(TypeError, match="takes a ConeProgram"):
+        solve(np.eye(2))
+
+
+def test_a_used_solver_pickles():
+    solver, program = Solver(), ConeProgram(q=[1], lower=2)
+    solver.solve(program, DEFAULTS)
+    assert pickle.loads(pickle.dumps(solver)).solve(program, DEFAULTS).objective == pytest.approx(2)
+
+
+@pytest.mark.skipif(not PROBLEMS.exists(), reason="needs the public problems")
+@pytest.mark.parametrize(
+    "name",
+    [
+        "netlib/greenbea.mps.gz",  # a near-optimum far from the optimum
+        "netlib/pilot4.mps.gz",
+        "infeasible/cplex2.mps.gz",  # infeasible by a hair
+        "infeasible/woodinfe.mps.gz",
+        "maros/liswet8.qps.gz",  # multipliers that outgrow the regularisation
+        "maros/stadat1.qps.gz",  # so little curvature that it looks unbounded
+        "cblib/sched_50_50_orig.cbf.gz",  # lopsided cones
+        "cblib/gp_dave_1.cbf.gz",
+        "cblib/hmcr-n20-m400.cbf.gz",
+        "cblib/isil01.cbf.gz",
+    ],
+)
+def test_hard_public_problems(name):
+    with (PROBLEMS / "index.csv").open() as index:
+        reference = next(row for row in csv.DictReader(index) if row["file"] == name)
+    solution = solve(read_model(PROBLEMS / name).program)
+    assert solution.status == reference["status"]
+    if reference["objective"]:
+        assert solution.objective == pytest.approx(float(reference["objective"]), abs=float(reference["tolerance"]))
