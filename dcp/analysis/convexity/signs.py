@@ -39,8 +39,8 @@ class Signs:
 
     def is_positive(self, form: Form) -> bool:
         """Whether it is above zero everywhere, except perhaps on the boundary of the set where the facts hold."""
-        low = self.span(form)[0]
-        if low != 0:
+        low, high = self.span(form)
+        if low != 0 or high == 0:
             return low > 0
         if _has_no_inner_minimum(form):
             return True

@@ -187,6 +187,7 @@ x*x - 1e-20*y*y
 q*x*x
 multiply(c - 1, multiply(u, u))
 log(1 + 1/x)
+(s - s)/(w - w)[0]
 log(sqrt(x*y)*sqrt(x/y)) + log(sqrt(x*y)*sqrt(y/x))
 log((s - s)**-1)
 """.strip().splitlines()
