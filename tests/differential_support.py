@@ -156,11 +156,13 @@ def _all_limits(problem):
 
 
 def _compare_solves(ours, theirs):
+    ours.problem.solve()
+    if ours.problem.status == "optimal":
+        np.testing.assert_allclose(ours.problem.value, ours.problem.objective.value, 1e-4, 1e-4, err_msg="own value")
     try:
         theirs.problem.solve(solver="CLARABEL", tol_gap_abs=1e-9, tol_gap_rel=1e-9, tol_feas=1e-9)
     except Exception:
         return "no oracle"
-    ours.problem.solve()
     has_no_value = theirs.problem.status == "optimal" and not np.isfinite(theirs.problem.value)  # round-off at an edge
     if has_no_value or theirs.problem.status.endswith(("inaccurate", "limit")):
         return "no oracle"
