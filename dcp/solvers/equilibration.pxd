@@ -23,7 +23,7 @@ cdef class Units:
     cdef double* row
     cdef readonly double cost
     cdef readonly bint has_impossible_bound  # one that no finite x meets
-    cdef readonly double faintest, greatest  # the range of the right-hand sides and bounds but zero, in these units
+    cdef readonly double faintest  # the smallest right-hand side or bound but zero, in these units
     cdef double forced  # the largest right-hand side that keeps x from 0, in these units
 
     cdef Arena arena

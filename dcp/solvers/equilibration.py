@@ -38,7 +38,7 @@ class Units:
                 self.curvature[j] = sqrt(fabs(self.P.value[last]))
         for k in range(self.A.start[self.n]):
             self.row_entries[self.A.index[k]] += self.A.value[k] != 0
-        self.faintest, self.greatest, self.has_impossible_bound = 1, 1, False
+        self.faintest, self.has_impossible_bound = 1, False
         for j in range(self.n):
             self.has_impossible_bound |= self.lower[j] == INFINITY or self.upper[j] == -INFINITY
         for i in range(self.m):
@@ -193,7 +193,6 @@ class Units:
         self.forced = forced / size
         for k in range(count):
             self.faintest = min(self.faintest, fabs(sizes[k]) / size)
-            self.greatest = max(self.greatest, fabs(sizes[k]) / size)
         return size
 
     def size_of_objective(self) -> cython.double:

@@ -9,7 +9,7 @@ from time import perf_counter
 import numpy as np
 
 from dcp.solvers import solution as statuses
-from dcp.solvers.check import check
+from dcp.solvers.check import INACCURATE, Errors, check
 from dcp.solvers.csc import Csc
 from dcp.solvers.equilibration import Units
 from dcp.solvers.interior.boost import Boost, has_lost_exponential, imbalance
@@ -122,7 +122,7 @@ def _may_be_lopsided(units: Units, solution: Solution) -> bool:
         return False
     if solution.status != statuses.OPTIMAL or solution.objective is None:
         return True
-    return units.faintest < 1e-6 or (units.greatest > 1e4 and 0 < abs(solution.objective) < 1e-4 * units.cost)
+    return units.faintest < 1e-6 or 0 < abs(solution.objective - units.program.r) < 1e-4 * units.cost
 
 
 def _boosted(units: Units, first: Solution, settings: Settings, budget: _Budget) -> Solution | None:
@@ -140,8 +140,10 @@ def _boosted(units: Units, first: Solution, settings: Settings, budget: _Budget)
             restored = check(program, boost.restore(solution), settings, units)
             if restored.status == statuses.OPTIMAL:
                 best = restored
-            elif best is None and first.status != statuses.OPTIMAL:
-                # Too lopsided to check as it is written, but enough to discredit any other claim.
+            elif (
+                best is None and first.status != statuses.OPTIMAL and Errors(units).feasibility(restored) <= INACCURATE
+            ):
+                # Its gap is too lopsided to check as it is written, but a feasible point discredits the other claim.
                 best = replace(restored, status=statuses.OPTIMAL_INACCURATE)
         change = imbalance(boost.program, solution) if _may_be_lopsided(balanced, solution) else None
     return best
