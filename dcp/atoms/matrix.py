@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dcp._warnings import warn
 from dcp.atoms.bases import square_side
 from dcp.atoms.exponential import Log
 from dcp.atoms.factors import factor_of
@@ -15,13 +16,13 @@ from dcp.atoms.rearranging import UpperTri, blocks, mirror, real_embedding
 from dcp.atoms.sums import Trace
 from dcp.atoms.wraps import SymmetricWrap
 from dcp.expressions.arithmetic import MatMul, Multiply
-from dcp.expressions.arrays import Array, Shape, sparse_matrix
+from dcp.expressions.arrays import Array, Shape, dense, sparse_matrix
 from dcp.expressions.atom import Atom, Graph, Parts
 from dcp.expressions.classes import Degree
 from dcp.expressions.cones import PSD
 from dcp.expressions.constant import as_expression
 from dcp.expressions.constraints import Constraint
-from dcp.expressions.evaluation import ROUND_OFF
+from dcp.expressions.evaluation import ROUND_OFF, evaluate
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Variable
 from dcp.expressions.linear import Concatenate, Sum, broadcast, reshaped
@@ -42,6 +43,20 @@ def symmetry(x: Expression) -> list[Constraint]:
 
 def _is_mirrored(x: Expression) -> Constraint:
     return UpperTri(x) == UpperTri(mirror(x)) if x.is_real() else x == mirror(x).conj()
+
+
+def _warn_if_lopsided(x: Expression, symbol: str) -> None:
+    """Say so if only the symmetric part of a matrix counts, and its variables can make it differ from that."""
+    if x.is_hermitian() or x.parameters():
+        return
+    rng = np.random.default_rng(0)
+    matrix = dense(evaluate(x, {v: v.project(rng.uniform(1, 2, v.shape)) for v in x.variables()}))
+    if _is_lopsided(matrix):
+        warn(f"{x} is not symmetric, and {symbol} sees only its symmetric part. Declare symmetric=True if it should be")
+
+
+def _is_lopsided(matrix: Array) -> bool:
+    return bool(abs(matrix - hermitian_part(matrix)).max(initial=0) > ASYMMETRY * abs(matrix).max(initial=0))
 
 
 def embedded(x: Expression, parts: Parts) -> Expression:
@@ -95,10 +110,9 @@ class Spectral(Atom):
     def evaluate(self, x: Array) -> Any:
         if not np.isfinite(x).all():
             return np.full(self.shape, np.nan)
-        part = hermitian_part(x)
-        if self.is_constant() and abs(x - part).max(initial=0) > ASYMMETRY * abs(x).max(initial=0):
+        if self.is_constant() and _is_lopsided(x):
             raise ValueError(f"{self.symbol} takes a symmetric or Hermitian matrix, and {self.args[0]} is not one")
-        return self.of_eigenvalues(self._rounded(np.linalg.eigvalsh(part)))
+        return self.of_eigenvalues(self._rounded(np.linalg.eigvalsh(hermitian_part(x))))
 
     def jacobian(self, k: int, *values: Any) -> Any:
         eigenvalues, vectors = np.linalg.eigh(hermitian_part(values[0]))
@@ -210,6 +224,7 @@ class LogDet(Spectral):
         return -_symmetric_product(inverse, inverse)
 
     def graph(self, x: Expression) -> Graph:
+        _warn_if_lopsided(x, self.symbol)
         # A ⪰ L·diag(L)⁻¹·Lᵀ for a triangular L, and the determinant of the right side is ∏Lᵢᵢ.
         side = x.shape[-1]
         lower, steps = Variable(x.shape, sparsity=np.broadcast_to(np.tri(side, dtype=bool), x.shape)), np.arange(side)
@@ -235,6 +250,7 @@ class TrInv(Spectral):
         return 2 * _symmetric_product(inverse, inverse @ inverse)
 
     def graph(self, x: Expression) -> Graph:
+        _warn_if_lopsided(x, self.symbol)
         inverse, identity = Variable(x.shape, symmetric=True), broadcast(np.eye(x.shape[-1]), x.shape)
         return Trace(inverse), [PSD(blocks([x, identity], [identity, inverse]))]
 

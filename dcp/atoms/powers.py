@@ -195,6 +195,10 @@ class DataPower(Elementwise):
 
     @property
     def monotonicity(self) -> Sequence[int]:
+        return self.log_log_monotonicity if self.args[0].is_nonneg() else (NONMONOTONE,)
+
+    @property
+    def log_log_monotonicity(self) -> Sequence[int]:
         return direction(self.args[1]._traits), NONMONOTONE
 
     @property

@@ -133,6 +133,23 @@ def test_every_even_power_takes_both_signs():
         assert optimum(cp.Minimize(t**6), t <= -2) == pytest.approx(64)
 
 
+def test_an_exponent_that_is_a_parameter_is_monotone_only_on_a_nonnegative_base():
+    p = cp.Parameter(nonneg=True)
+    assert (t**p).curvature == "UNKNOWN"
+    assert (cp.Variable(nonneg=True) ** p).curvature == "QUASILINEAR"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("cost", [lambda A: -cp.log_det(A), cp.tr_inv])
+def test_a_matrix_of_which_only_the_symmetric_part_counts_is_named(cost):
+    with pytest.warns(UserWarning, match="G is not symmetric"):
+        optimum(cp.Minimize(cost(G)), cp.diag(G) == 1)
+    mixing = np.tri(3)
+    assert optimum(cp.Minimize(cost(mixing @ cp.diag(x) @ mixing.T)), x <= 1) == pytest.approx(
+        cost(mixing @ mixing.T).value, abs=1e-6
+    )
+
+
 # Quadratic forms
 
 
