@@ -17,7 +17,7 @@ from dcp.expressions.arithmetic import Add, Divide, MatMul, Multiply, Negative
 from dcp.expressions.arrays import Array, Shape, broadcast_sources, is_sparse
 from dcp.expressions.constant import Constant
 from dcp.expressions.constraints import Comparison, Constraint
-from dcp.expressions.evaluation import evaluate
+from dcp.expressions.evaluation import evaluate, evaluate_all
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Variable
 from dcp.expressions.linear import Index, LinearMap, Rearrangement, Reshape, Sum, Transpose
@@ -41,6 +41,7 @@ class Lowering:
         self.builder = builder
         self.forms: dict[Expression, Form | Row] = {}
         self.replacements: dict[Expression, Expression] = {}  # what stands for an atom in the objective
+        self.numbers: dict[Expression, Any] = {}
         self.may_add_rows = True
         self.shared: set[Expression] = set()
         self._survey(roots)
@@ -119,7 +120,7 @@ class Lowering:
     def _inputs(self, node: Any) -> Iterable[Expression]:
         """The nodes whose forms a node needs first. A graph lowers the data that it uses."""
         if isinstance(node, LinearMap | Multiply | MatMul):
-            return node.args
+            return node.args if self._viewed(node) is None else ()
         if node in self.replacements:
             return [self.replacements[node]]
         return () if isinstance(node, Homogenised) else [arg for arg in node.args if not arg._traits & NO_VARIABLES]
@@ -131,8 +132,14 @@ class Lowering:
             is_scalar = not node.shape and node in self.builder.starts
             return {self.builder.starts[node]: 1.0} if is_scalar else self.builder.variable_form(node)
         if node._traits & NO_PARAMETERS:
-            return Form.of_data(evaluate(node) if node.args else node._data)
+            return Form.of_data(self._number(node) if node.args else node._data)
         return self.builder.parameter_form(node)
+
+    def _number(self, node: Expression) -> Any:
+        """The value of constant data. That of a shared node is kept, as a loop may index it many times."""
+        values = evaluate_all([node], self.numbers)
+        self.numbers.update((below, value) for below, value in values.items() if below in self.shared)
+        return values[node]
 
     def _apply(self, node: Any) -> Form | Row:
         if isinstance(node, LinearMap):
@@ -225,8 +232,8 @@ class Lowering:
 
     def _linear(self, node: Any) -> Form | Row:
         kind, arg = type(node), node.args[0]
-        if kind is Index and arg in self.builder.starts:
-            return self._slice_of_variable(node, arg)
+        if (variable := self._viewed(node)) is not None:
+            return self._slice_of_variable(node, variable)
         if kind is Reshape and (node.order == "C" or max(arg.ndim, node.ndim) < 2):
             return self.form(arg)
         if kind is Sum and node.axis is None:
@@ -238,10 +245,17 @@ class Lowering:
             return self._picked(form, sources)
         return form.mapped(node.size, rows, sources, weights)
 
-    def _slice_of_variable(self, node: Index, variable: Expression) -> Form | Row:
-        if node.position is not None:
-            return {self.builder.starts[variable] + node.position: 1.0}
-        return Form.of_columns(self.form(variable).columns.reshape(variable.shape)[node.key].ravel())
+    def _viewed(self, node: Expression) -> Expression | None:
+        """The variable, if this is one seen through an index and perhaps a transpose, as loops write it."""
+        if type(node) is not Index:
+            return None
+        below = node.args[0].args[0] if type(node.args[0]) is Transpose else node.args[0]
+        return below if below in self.builder.starts else None
+
+    def _slice_of_variable(self, node: Any, variable: Expression) -> Form | Row:
+        columns = self.form(variable).columns.reshape(variable.shape)
+        columns = (columns if node.args[0] is variable else node.args[0].evaluate(columns))[node.key]
+        return Form.of_columns(columns.ravel()) if node.shape else {int(columns): 1.0}
 
     def _product(self, node: Multiply | MatMul) -> Form:
         first, second = node.args[0]._traits, node.args[1]._traits

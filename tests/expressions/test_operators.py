@@ -23,6 +23,7 @@ OPERATIONS = {
     "slices": ((4, 5, 2), lambda x: (2 * x)[::-2, None, ..., 1] + x[1:3, None, :, 0]),
     "fancy": ((4, 5), lambda x: x[[0, 0, 3], [1, 4, 4]] + (x + 1)[np.array([2, 1, -1]), 0]),
     "mask": ((3, 4), lambda x: x[M > 0]),
+    "transposed slices": ((3, 4), lambda x: x.T[1] + x.T[2, 0] + x[1][:3]),
     "transpose": ((2, 3, 4), lambda x: x.T),
     "reshape": ((2, 3, 4), lambda x: x.reshape((4, -1), order="C") + x.reshape((4, 6), order="F")),
     "sums": ((2, 3, 4), lambda x: x.sum(axis=(0, -1), keepdims=True) + x.sum() + x.sum(axis=0)),
