@@ -78,7 +78,7 @@ def dense_covariance(rng: np.random.Generator, k: int) -> cp.Problem:
 
 @model
 def sparse_svm(rng: np.random.Generator, k: int) -> cp.Problem:
-    X, w = sp.random_array((4000 * k, 400), density=0.03, format="csr", rng=rng), cp.Variable(400)
+    X, w = sp.random_array((4000 * k, 400), density=0.03, format="csr", random_state=rng), cp.Variable(400)
     margins = cp.multiply(rng.choice([-1.0, 1.0], 4000 * k), X @ w + cp.Variable())
     return cp.Problem(cp.Minimize(cp.sum(cp.pos(1 - margins)) + cp.norm1(w)))
 

@@ -91,7 +91,7 @@ def test_new_variables_for_a_blow_up_keep_the_meaning():
 
 def test_a_product_of_large_dense_and_sparse_maps():
     x, data = cp.Variable(60), rng.normal(size=60)
-    for outer in (rng.normal(size=(50, 70)), sp.random_array((500, 70), density=0.1, rng=rng)):
+    for outer in (rng.normal(size=(50, 70)), sp.random_array((500, 70), density=0.1, random_state=rng)):
         inner = rng.normal(size=(70, 60))
         program = cp.Problem(cp.Minimize(0), [outer @ (inner @ x + 1) >= 0]).cone_program()
         np.testing.assert_allclose(program.b - program.A @ data, outer @ (inner @ data + 1))

@@ -5,7 +5,7 @@ import scipy.sparse as sp
 import dcp as cp
 
 rng = np.random.default_rng(0)
-M, T, S = rng.normal(size=(3, 4)), rng.normal(size=(5, 1, 2, 4)), sp.random_array((3, 4), density=0.5, rng=rng)
+M, T, S = rng.normal(size=(3, 4)), rng.normal(size=(5, 1, 2, 4)), sp.random_array((3, 4), density=0.5, random_state=rng)
 
 OPERATIONS = {
     "broadcast": ((2, 1, 4), lambda x: (x + M) / 2 - x[0, 0, 1]),

@@ -91,7 +91,7 @@ def test_any_set_of_variables_will_do_for_a_start(count):
 @pytest.mark.parametrize("density", [0.006, 0.03])
 def test_updated_factors_give_the_rows_and_columns_of_the_tableau(density):
     rng = np.random.default_rng(4)
-    A = sp.random_array((300, 400), density=density, rng=rng) * 100
+    A = sp.random_array((300, 400), density=density, random_state=rng) * 100
     lp = WarmLP.of(ConeProgram(q=-rng.random(400), A=A, b=np.ones(300), cones=Cones(nonneg=300), lower=0, upper=1))
     assert lp.solve() is Outcome.OPTIMAL
     whole, basic = np.hstack([A.toarray(), -np.eye(300)]), np.flatnonzero(lp.side == Side.BASIC)
