@@ -54,7 +54,8 @@ class InteriorPoint:
             best = balanced
         elif best.status not in FINAL and not budget.is_spent():
             stretched = Units(program)
-            if best.x is not None and stretched.stretch_to(best.x):
+            # A huge x in a semidefinite program means that no optimum is attained, and stretching sends it further.
+            if best.x is not None and not program.cones.psd and stretched.stretch_to(best.x):
                 follower.load(stretched)
             second, error = _run(follower, units, settings, budget, cautious=True)
             if second.status in FINAL or error < least:
