@@ -10,7 +10,7 @@ import numpy as np
 from dcp.analysis import margins, prices
 from dcp.analysis.derivatives.system import UNMET, linearised
 from dcp.analysis.report import Table, entry_names
-from dcp.analysis.solves import by_entry, columns_of, is_geometric, rows_of, sense_of
+from dcp.analysis.solves import Point, by_entry, columns_of, is_geometric, rows_of, sense_of
 from dcp.canon.model import Solved
 from dcp.error import SolverError
 from dcp.expressions.arrays import Array, dense
@@ -21,7 +21,7 @@ from dcp.expressions.leaves import Variable
 from dcp.solvers.equilibration import Units
 from dcp.solvers.simplex import Ranges, ranging
 
-NO_SLACK = 1e-7  # in natural units
+NO_SLACK, ROUND_OFF = 1e-7, 1e-10  # in natural units
 
 
 class Reading(NamedTuple):
@@ -101,7 +101,8 @@ class Reader:
         multipliers = prices.bound_multipliers(self.solved)
         is_felt = abs(multipliers) * self.column_units > NO_SLACK * self.cost_unit
         costs = prices.reduced_costs(self.solved, multipliers * is_felt)
-        for variable, value in self.solved.values.items():
+        x = Point.of(self.solved.solution).x
+        for variable, value in self.compiled.values(x * (abs(x) > ROUND_OFF * self.column_units)).items():
             if variable._attributes.keys() & _RESTRICTIONS[self.compiled.gp] or self.ranges:
                 names = entry_names(variable.shape, labels_of(variable))
                 cells = {"value": dense(value), "reduced_cost": costs[variable]} | self._cost_ranges(variable)

@@ -67,6 +67,11 @@ def side_settings(solved: Solved, **changes: Any) -> Settings:
     )
 
 
+def central(program: ConeProgram, settings: Settings) -> Settings:
+    """For a solution in the middle of the optimal face, which presolve would leave. Semidefinite cones need theirs."""
+    return replace(settings, presolve=bool(program.cones.psd))
+
+
 def values_at(solved: Solved, roots: Any) -> dict[Any, Any]:
     """Every node's value at the solution, whatever the leaves hold now."""
     if "point" not in solved.cache:

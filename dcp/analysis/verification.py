@@ -19,7 +19,7 @@ from dcp.canon.model import Solved
 from dcp.error import SolverError
 from dcp.expressions import attributes
 from dcp.expressions.arrays import Array, dense
-from dcp.expressions.cones import PSD, SOC, ExpCone, PowCone3D, PowConeND
+from dcp.expressions.cones import PSD, SOC, ExpCone, FiniteSet, PowCone3D, PowConeND
 from dcp.expressions.constraints import Constraint
 from dcp.expressions.evaluation import evaluate, evaluate_all
 from dcp.expressions.labels import labels_of
@@ -204,6 +204,7 @@ def _optimality(
         stationarity = _worst(balance.residuals.items())
         gap = Finding(_ratio(abs(lagrangian.objective - balance.least), size))
     is_exact = cost.is_quadratic() and not lagrangian.gp and all(arg.is_affine() for c in duals for arg in c.args)
+    is_exact &= not any(isinstance(c, FiniteSet) for c in solved.model.constraints)
     if max(stationarity.error, gap.error) > tolerance and not is_exact and solved.compiled is not None:
         error, least = _proof(solved, duals)
         proven = max(error, _ratio(abs(lagrangian.value - least), size))

@@ -6,7 +6,8 @@ from analysis_support import MODELS, array, built, central_differences, directio
 from numpy.testing import assert_allclose
 
 import dcp as cp
-from dcp.analysis.derivatives.solution_map import pull_back
+from dcp.analysis.derivatives.polish import polished
+from dcp.analysis.derivatives.solution_map import pull_back, push_forward
 
 
 def inner(a, b):
@@ -151,3 +152,23 @@ def test_bad_questions_name_their_fault():
     problem.solve()
     with pytest.raises(ValueError, match=r"sqrt\(r\) has no derivative"):
         problem.gradient(root)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_polished_solutions_can_be_differenced_with_a_tiny_step(name):
+    case, rng = built(name), np.random.default_rng(0)
+    changes = {p: direction_for(p, rng) for p in case.problem.parameters()}
+    left, middle, right = (
+        polished(case.problem._model.solve(gp=case.gp, given={p: p.value + t * d for p, d in changes.items()}))
+        for t in (-1e-6, 0, 1e-6)
+    )
+    for variable, rate in push_forward(middle, changes).items():
+        assert_allclose(array(right.values[variable] - left.values[variable]) / 2e-6, rate, atol=1e-6)
+
+
+def test_solves_of_one_model_share_an_ordering_and_keep_their_own_factors():
+    x, p = cp.Variable(2, nonneg=True), cp.Parameter(2)
+    model = cp.Problem(cp.Minimize(cp.sum_squares(x - p)))._model
+    first, second = (model.solve(given={p: sign * np.array([1.0, -1.0])}) for sign in (1, -1))
+    found = [pull_back(solved, {x: np.ones(2)})[p] for solved in (first, second, first)]
+    assert_allclose(found, [[1, 0], [0, 1], [1, 0]], atol=1e-8)

@@ -40,6 +40,16 @@ def test_the_dual_of_the_dual_has_the_same_value():
         assert_allclose(problem.dual().dual().solve(), problem.solve(), 1e-6)
 
 
+@pytest.mark.parametrize(("attribute", "relation"), [("PSD", "<<"), ("NSD", ">>")])
+def test_the_dual_of_a_semidefinite_variable_is_a_matrix_inequality(attribute, relation):
+    X, sign = cp.Variable((2, 2), name="X", **{attribute: True}), 1 if attribute == "PSD" else -1
+    problem = cp.Problem(cp.Minimize(sign * cp.trace(X)), [(X[0, 1] == -1).set_label("y")])
+    dual = problem.dual()
+    assert str(dual.constraints[0]).startswith(f"X: -[[0, 0.5], [0.5, 0]]*y {relation}")
+    assert_allclose([dual.solve(), problem.solve()], 2, 1e-7)
+    assert_allclose(dual.constraints[0].dual_value, sign * X.value, 1e-4)
+
+
 def test_infeasible_and_unbounded_change_places():
     x = cp.Variable()
     dual = cp.Problem(cp.Minimize(x), [x >= 1, x <= 0]).dual()

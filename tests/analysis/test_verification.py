@@ -104,6 +104,13 @@ def test_integers_are_checked_and_the_limits_of_the_check_are_stated():
     assert not problem.verify().ok
 
 
+def test_a_finite_set_has_no_dual_and_passes():
+    x = cp.Variable()
+    problem = cp.Problem(cp.Minimize(cp.square(x - 1)), [cp.FiniteSet(x, [0, 3])])
+    problem.solve()
+    assert problem.verify().ok
+
+
 def test_solves_with_no_cone_program():
     x = cp.Variable(2)
     smooth = cp.Problem(cp.Minimize(cp.log_sum_exp(x) + cp.sum_squares(x)), [x[0] == 1])

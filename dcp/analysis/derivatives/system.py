@@ -17,7 +17,7 @@ import numpy as np
 from dcp.analysis.derivatives.frames import Frame
 from dcp.analysis.derivatives.rotation import Rotated
 from dcp.analysis.derivatives.symmetric import Pattern, Symmetric
-from dcp.analysis.solves import Point, cone_form, noise, side_settings, with_integers_fixed
+from dcp.analysis.solves import Point, central, cone_form, noise, side_settings, with_integers_fixed
 from dcp.canon.compiled import Compiled
 from dcp.canon.model import Solved
 from dcp.expressions.arrays import Array
@@ -38,7 +38,7 @@ def linearised(solved: Solved) -> System:
         point = Point.of(solved.solution)
         system = System(compiled, program := with_integers_fixed(program, point.x), point)
         if system.frame.is_vertex:  # of a face of optima, whose middle tells what binds on all of it
-            centre = Solver().solve(program, side_settings(solved, presolve=False))
+            centre = Solver().solve(program, central(program, side_settings(solved)))
             system = System(compiled, program, Point.of(centre)) if centre.status == OPTIMAL else system
         solved.cache["system"] = system
     return solved.cache["system"]

@@ -9,7 +9,7 @@ import numpy as np
 
 from dcp.analysis import margins
 from dcp.analysis.diagnosis.trials import is_linear
-from dcp.analysis.solves import by_entry, rows_of
+from dcp.analysis.solves import by_entry, central, rows_of
 from dcp.canon.compiled import Compiled
 from dcp.expressions.arrays import Array, sparse_matrix
 from dcp.expressions.cones import FiniteSet
@@ -18,7 +18,7 @@ from dcp.solvers.csc import Csc
 from dcp.solvers.dispatch import Solver
 from dcp.solvers.equilibration import Units
 from dcp.solvers.program import ConeProgram, Cones
-from dcp.solvers.semidefinite.packing import packed
+from dcp.solvers.semidefinite.packing import block_rows, packed
 from dcp.solvers.settings import Settings
 from dcp.solvers.solution import OPTIMAL
 
@@ -49,7 +49,7 @@ def _extended(program: ConeProgram, columns: Any, cost: float, lower: float, upp
 
     return program._replace(
         **{"P": Csc.zeros(n + count, n + count), "q": padded(np.zeros(n), cost), "r": 0.0},
-        A=Csc.of(hstack([program.A, columns])),
+        A=Csc.of(hstack([program.A, _off_matrix_variables(program, columns)])),
         lower=padded(program.lower, lower),
         upper=padded(program.upper, upper),
         integer=padded(program.integer, False),
@@ -90,6 +90,25 @@ def least_relaxation(compiled: Compiled, program: ConeProgram, settings: Setting
     return {c: (change.real if c.is_real() else change) + 0.0 for c, change in changes.items() if change.any()}
 
 
+def _off_matrix_variables(program: ConeProgram, columns: Any) -> Any:
+    """The same columns after a change of x that clears them from cones such as X ⪰ 0.
+
+    The solver needs such a cone to stay a bare variable, or its work grows with the square of the entries.
+    """
+    A, starts = program.A.tocsr(), block_rows(program.cones)
+    can_shift = np.isinf(program.lower) & np.isinf(program.upper) & ~program.integer
+    for start, stop in zip(starts[:-1], starts[1:], strict=True):
+        block = A[start:stop]
+        is_bare = (np.diff(block.indptr) == 1).all() and len(np.unique(block.indices)) == stop - start
+        if is_bare and block.data.all() and can_shift[block.indices].all():
+            can_shift[block.indices] = False
+            shift = sparse_matrix(block.indices, np.arange(start, stop), 1 / block.data, A.shape[::-1])
+            columns = columns - A @ (shift @ columns)
+            columns.data[columns.indptr[start] : columns.indptr[stop]] = 0
+            columns.eliminate_zeros()
+    return columns
+
+
 class Room(NamedTuple):
     margin: float  # in natural units, and at most 1
     weights: Array  # of the conditions that limit it, numbered as in a trial
@@ -120,7 +139,7 @@ def most_room(program: ConeProgram, settings: Settings) -> Room | None:
         integer=np.zeros(n, bool),
     )
     lever = csr_array(with_bounds(pull, column_units, column_units)[:, None])
-    solution = Solver().solve(_extended(as_rows, lever, -1.0, -np.inf, 1.0), replace(settings, presolve=False))
+    solution = Solver().solve(_extended(as_rows, lever, -1.0, -np.inf, 1.0), central(as_rows, settings))
     if solution.status != OPTIMAL or solution.x is None or solution.z is None:
         return None
     weights = np.zeros(m + 2 * n)

@@ -1,0 +1,80 @@
+"""Sparse data written back as expressions, as plainly as it can be, so that they print well."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dcp import atoms
+from dcp.expressions.arithmetic import MatMul, Multiply
+from dcp.expressions.arrays import Array, sparse_matrix
+from dcp.expressions.constant import Constant, as_expression
+from dcp.expressions.expression import Expression
+from dcp.expressions.labels import labels_of
+from dcp.expressions.linear import Concatenate, Reshape, reshaped
+from dcp.expressions.printing import MOST_ENTRIES
+from dcp.solvers.semidefinite.packing import starts_of
+
+Term = tuple[float, Expression]  # a sign, and what it applies to
+
+
+class Block(NamedTuple):
+    """Entry k of the expression, flattened, stands at place places[k] of a long vector."""
+
+    expression: Expression
+    places: Array
+
+
+def locate(blocks: list[Array], places: Array) -> tuple[Array, Array]:
+    """The block that holds each place, and its position there."""
+    joined = np.concatenate([np.empty(0, int), *blocks])
+    order, starts = joined.argsort(), starts_of(np.array([len(block) for block in blocks], int))
+    found = order[joined.searchsorted(places, sorter=order)]
+    block = starts.searchsorted(found, side="right") - 1
+    return block, found - starts[block]
+
+
+def gathered(blocks: list[Block], places: Array) -> Expression:
+    block, entry = locate([own for _, own in blocks], places)
+    used, compact = np.unique(block, return_inverse=True)
+    starts = starts_of(np.array([len(blocks[k].places) for k in used]))
+    return Concatenate([blocks[k].expression for k in used], None)[starts[compact] + entry]
+
+
+def mapped(x: Expression, targets: Array, sources: Array, weights: Array, shape: Any) -> Term:
+    """A sign, and the plainest expression whose entry targets[k] gains weights[k]·x[sources[k]]."""
+    size, sign = int(np.prod(shape)), -1.0 if (weights < 0).all() else 1.0
+    weights = sign * weights
+    if len(weights) == size == x.size and (targets == sources).all() and len(np.unique(targets)) == size:
+        x, weights = _unlabelled(reshaped(x, *shape)), weights[targets.argsort()].reshape(shape)
+        is_uniform = (weights == weights.flat[0]).all()
+        return sign, x if (weights == 1).all() else Multiply(weights.flat[0] if is_uniform else weights, x)
+    matrix = sparse_matrix(targets, sources, weights, (size, x.size))
+    if not x.shape:
+        return sign, Multiply(matrix.toarray().reshape(shape), x)
+    flat = reshaped(x, x.size)
+    return sign, reshaped(MatMul(small_as_dense(matrix) if shape else matrix.toarray()[0], flat), *shape)
+
+
+def _unlabelled(x: Expression) -> Expression:
+    """Multipliers with different labels may meet in one equation."""
+    return x if all(axis is None for axis in labels_of(x)) else Reshape(x, x.shape, "C")
+
+
+def small_as_dense(matrix: Any) -> Any:
+    return matrix.toarray() if np.prod(matrix.shape) <= max(MOST_ENTRIES, 2 * matrix.nnz) else matrix
+
+
+def inner(data: Expression, z: Expression) -> Expression:
+    if not z.shape:
+        return z if isinstance(data, Constant) and data._data == 1 else Multiply(data, z)
+    return MatMul(_unlabelled(data), z) if z.ndim == 1 else atoms.sum(Multiply(_unlabelled(data), z))
+
+
+def total(terms: list[Term], shape: Any) -> Expression:
+    signed = [
+        term if sign > 0 else Constant(0.0 - term._data) if isinstance(term, Constant) else -term
+        for sign, term in terms
+    ]
+    return sum(signed[1:], signed[0]) if signed else as_expression(np.zeros(shape))
