@@ -14,6 +14,7 @@ from dcp.expressions.constraints import Constraint
 from dcp.expressions.expression import bound
 from dcp.expressions.labels import labelled
 from dcp.expressions.leaves import Variable
+from dcp.solvers.program import ConeProgram
 from dcp.solvers.simplex.scaling import column_of_entries
 
 
@@ -65,10 +66,16 @@ def force_of_attribute_rows(solved: Solved, duals: Array) -> Array:
     implied = [c for group in compiled.implied.values() for c in group]
     if compiled.reduction and not compiled.gp:
         implied += compiled.reduction.extra
-    z, A = np.zeros(len(duals)), program._A
+    z = np.zeros(len(duals))
     for constraint in implied:
         z[compiled.rows[constraint]] = duals[compiled.rows[constraint]]
-    return -np.bincount(column_of_entries(A), A.data * z[A.indices], len(program.q))
+    return -transposed_product(program, z)
+
+
+def transposed_product(program: ConeProgram, z: Array) -> Array:
+    """Aᵀz, without loading scipy.sparse."""
+    A = program._A
+    return np.bincount(column_of_entries(A), A.data * z[A.indices], len(program.q))
 
 
 def by_variable(solved: Solved, gradient: Array) -> dict[Variable, Array]:

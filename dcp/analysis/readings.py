@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dcp.analysis import margins, prices
-from dcp.analysis.derivatives.system import UNMET, linearised
+from dcp.analysis.derivatives.linearisation import linearised
+from dcp.analysis.derivatives.system import UNMET
 from dcp.analysis.report import Table, entry_names
 from dcp.analysis.solves import Point, by_entry, columns_of, is_geometric, rows_of, sense_of
 from dcp.canon.model import Solved
@@ -63,7 +64,9 @@ class Reader:
         except SolverError:
             return
         z = self.drift * self.cost_unit / self.row_units
-        moved = (system.program.A.T @ z) * system.is_held + prices.force_of_attribute_rows(self.solved, z)
+        moved = prices.transposed_product(system.program, z) * system.is_held + prices.force_of_attribute_rows(
+            self.solved, z
+        )
         self.bound_drift = prices.by_variable(self.solved, moved * self.column_units / self.cost_unit)
 
     def reading(self, constraint: Constraint, values: Mapping[Any, Any]) -> Reading:

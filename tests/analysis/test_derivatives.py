@@ -68,6 +68,25 @@ def test_derivatives_do_not_depend_on_the_units(unit):
     assert_allclose(problem.jacobian(x, p), np.diag([0, 0, 1]), atol=1e-6)
 
 
+def test_an_ill_conditioned_fit_is_not_taken_for_a_singular_one():
+    rng, x, y = np.random.default_rng(0), cp.Variable(10), parameter(np.ones(30))
+    U, _, V = np.linalg.svd(rng.normal(size=(30, 10)), full_matrices=False)
+    A = U * np.geomspace(1, 1e-6, 10) @ V
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(A @ x - y)))
+    problem.solve()
+    with warnings.catch_warnings(action="error"):
+        assert_allclose(problem.jacobian(x, y), np.linalg.pinv(A), atol=1)  # of entries near 1e5
+
+
+@pytest.mark.parametrize("target", [3e-5, -3e-5])
+def test_a_constraint_near_the_point_of_binding_is_told_from_one_on_it(target):
+    x, p = cp.Variable(2), parameter([target, 1.0])
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - p)), [x >= 0, cp.sum(x) <= 1.5])
+    problem.solve()
+    with warnings.catch_warnings(action="error"):
+        assert_allclose(problem.jacobian(x, p), np.diag([target > 0, 1]), atol=1e-6)
+
+
 def test_backward_takes_ones_and_derivative_zeros_by_default():
     x, p, q = cp.Variable(2), parameter(3.0), parameter(1.0)
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x - 2 * p + q)))

@@ -35,14 +35,17 @@ class Eigenbasis(NamedTuple):
 
 
 class Frame:
-    """`has_kink` says that some slack and its multiplier both vanish, and `is_vertex` that they are exactly 0."""
+    """Of each slack and its multiplier one should vanish, and `clearance` is the least of the others.
+
+    `has_kink` says that both of some pair seem to vanish.
+    """
 
     def __init__(self, cones: Cones, s: Array, z: Array) -> None:
         self.is_free = np.zeros(len(s), bool)
         self.F: list[Triplets] = []
         self.stiffness: list[Array] = []
         self.eigenbases: list[Eigenbasis] = []
-        self.has_kink = self.is_vertex = False
+        self.has_kink, self.clearance = False, 1.0
 
         linear = slice(cones.zero, cones.zero + cones.nonneg)
         self.is_free[linear] = ~self.binds(s[linear], z[linear])
@@ -59,10 +62,14 @@ class Frame:
         if cones.power:
             self._power(rows := triples[cones.exp :], s[rows], z[rows], np.array(cones.power))
 
+    @property
+    def is_vertex(self) -> bool:
+        return bool(self.clearance < VANISHED)
+
     def binds(self, slack: Array, multiplier: Array) -> Array:
         """Where the multiplier outweighs the slack. It notes the pairs of which neither does."""
         larger = np.maximum(slack, multiplier)
-        self.is_vertex |= bool(larger.min(initial=1) < VANISHED)
+        self.clearance = larger.min(initial=self.clearance)
         self.has_kink |= self.is_vertex or bool((np.minimum(slack, multiplier) > BALANCED * larger).any())
         return multiplier > slack
 

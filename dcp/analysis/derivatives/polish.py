@@ -23,8 +23,8 @@ STEPS = 6
 ROUND_OFF, ACCEPTED = 1e-13, 1e-9  # residuals, in natural units
 
 
-def polished(solved: Solved) -> Solved:
-    """The same solve at a more exact point, or as it was if Newton's method finds none."""
+def polished(solved: Solved, first: System | None = None) -> Solved:
+    """The same solve at a more exact point, or as it was if none is found. `first` serves for the first step."""
     compiled, program = cone_form(solved, "a derivative")
     point = Point.of(solved.solution)
     newton = _Newton(program := with_integers_fixed(program, point.x))
@@ -38,7 +38,8 @@ def polished(solved: Solved) -> Solved:
             best, least = exact, error
             if error < ROUND_OFF:
                 break
-            point = newton.stepped(System(compiled, program, exact), exact, residual)
+            point = newton.stepped(first or System(compiled, program, exact), exact, residual)
+            first = None
     except SolverError:
         return solved
     if least > ACCEPTED:

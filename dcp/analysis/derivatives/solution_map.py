@@ -14,7 +14,8 @@ import numpy as np
 from dcp._warnings import warn
 from dcp.analysis.adjoints import within_structure
 from dcp.analysis.derivatives.chain import Stack, data_link, lagrangian_gradient, parameter_link, variable_link
-from dcp.analysis.derivatives.system import UNMET, linearised
+from dcp.analysis.derivatives.linearisation import linearised
+from dcp.analysis.derivatives.system import UNMET
 from dcp.analysis.solves import Point, cone_form, current, is_geometric, noise, require_duals, sense_of
 from dcp.canon.model import Solved
 from dcp.error import SolverError

@@ -17,37 +17,23 @@ import numpy as np
 from dcp.analysis.derivatives.frames import Frame
 from dcp.analysis.derivatives.rotation import Rotated
 from dcp.analysis.derivatives.symmetric import Pattern, Symmetric
-from dcp.analysis.solves import Point, central, cone_form, noise, side_settings, with_integers_fixed
+from dcp.analysis.solves import Point, noise
 from dcp.canon.compiled import Compiled
-from dcp.canon.model import Solved
 from dcp.expressions.arrays import Array
-from dcp.solvers.dispatch import Solver
 from dcp.solvers.equilibration import Units
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.simplex.scaling import column_of_entries
-from dcp.solvers.solution import OPTIMAL
 
 UNMET = 1e-4  # a residual this large, relative to the right-hand side, is more than the solution's error explains
 
 _PATTERNS: WeakKeyDictionary[Compiled, Pattern] = WeakKeyDictionary()  # kept from one solve to the next
 
 
-def linearised(solved: Solved) -> System:
-    if "system" not in solved.cache:
-        compiled, program = cone_form(solved, "a derivative")
-        point = Point.of(solved.solution)
-        system = System(compiled, program := with_integers_fixed(program, point.x), point)
-        if system.frame.is_vertex:  # of a face of optima, whose middle tells what binds on all of it
-            centre = Solver().solve(program, central(program, side_settings(solved)))
-            system = System(compiled, program, Point.of(centre)) if centre.status == OPTIMAL else system
-        solved.cache["system"] = system
-    return solved.cache["system"]
-
-
 class System:
     """Its vectors are the columns of matrices, each with an entry for every column and then row of the program.
 
-    `scale` takes a right-hand side to natural units, and an unknown back from them.
+    `scale` takes a right-hand side to natural units, and an unknown back from them. `live_scale` is 0 where the
+    unknown must be.
     """
 
     def __init__(self, compiled: Compiled, program: ConeProgram, point: Point) -> None:
@@ -60,12 +46,12 @@ class System:
         slacks = np.where(is_fixed, 0, np.array([point.x - program.lower, program.upper - point.x]) / column)
         multipliers = np.where(is_fixed, 1, np.array([point.z_lower, point.z_upper]) * (column / units.cost))
         self.is_held = self.frame.binds(slacks, multipliers).any(axis=0)
-        self._live_scale = np.where(np.concatenate([self.is_held, self.frame.is_free]), 0, self.scale)
+        self.live_scale = np.where(np.concatenate([self.is_held, self.frame.is_free]), 0, self.scale)
 
     @cached_property
     def _matrix(self) -> Symmetric | Rotated:
         """Over (dx, dz, σ). An unknown that must be 0 keeps its place, with ±1 on the diagonal and zeros beside it."""
-        P, A, frame, scale = self.program._P, self.program._A, self.frame, self._live_scale
+        P, A, frame, scale = self.program._P, self.program._A, self.frame, self.live_scale
         (m, n), lengths = A.shape, np.diff(A.indptr)
         diagonal = np.concatenate([self.is_held, 0.0 - frame.is_free, *frame.stiffness])
         values = [A.data * scale[n:][A.indices] * scale[:n].repeat(lengths), *(weights for _, _, weights in frame.F)]
@@ -80,7 +66,7 @@ class System:
             if self.program.cones.psd:
                 return Rotated((i, j, entries), diagonal, signs, frame.eigenbases, n)
             pattern = _PATTERNS[self.compiled] = Pattern(i, j, signs)
-        return Symmetric(pattern, entries, diagonal)
+        return Symmetric(pattern, entries, diagonal, is_exact=self.program.cones.is_linear)
 
     def arbitrary(self) -> Array:
         """A right-hand side that is met only if every one is."""
@@ -91,7 +77,7 @@ class System:
 
         That part lies in the null space. It is given in natural units, relative to the whole.
         """
-        count, scale = len(self.scale), self._live_scale[:, None]
+        count, scale = len(self.scale), self.live_scale[:, None]
         right = np.asfortranarray(right)
         size = abs(right * self.scale[:, None]).max(axis=0, initial=1e-300)
         target = np.zeros((count + sum(map(len, self.frame.stiffness)), len(size)), order="F")
