@@ -23,6 +23,7 @@ from dcp.options import installed_solvers
 from dcp.problem import Problem
 from dcp.solver_names import DCP
 from dcp.solvers import outside
+from dcp.solvers.linalg.threads import load_blas
 from dcp.solvers.settings import METHODS
 from dcp.solvers.solution import SOLVER_ERROR
 
@@ -106,6 +107,7 @@ def _solve(arguments: argparse.Namespace) -> int:
     if arguments.output:
         results.check_destination(arguments.output)
     problem = read(arguments.file)
+    load_blas()
     options = {name: getattr(arguments, name) for name in ("solver", "method", "time_limit", "verbose")}
     with _stdout_to_stderr() if arguments.json and arguments.verbose else nullcontext():
         try:

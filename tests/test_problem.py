@@ -39,6 +39,19 @@ def test_infeasible_and_unbounded_clear_the_values(sense):
     assert (problem.solve(), problem.status, x.value) == (-sense * np.inf, cp.UNBOUNDED, None)
 
 
+def test_a_failed_solve_leaves_no_numbers_behind():
+    x = cp.Variable(value=1)
+    problem = cp.Problem(cp.Maximize(cp.log(x)), [x >= 1])  # unbounded, but along no ray
+    with pytest.raises(cp.SolverError, match="stalled"):
+        problem.solve()
+    assert (problem.status, problem.value, x.value, problem.constraints[0].dual_value) == (
+        cp.SOLVER_ERROR,
+        None,
+        None,
+        None,
+    )
+
+
 def test_problems_with_no_variables():
     assert cp.Problem(cp.Maximize(3), [True, cp.Constant(1) <= 2]).solve() == 3
     assert cp.Problem(cp.Minimize(3), [False]).solve() == np.inf

@@ -19,7 +19,7 @@ from dcp.expressions.tree import Tree
 from dcp.solvers.dispatch import Solver
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.settings import DEFAULTS, Settings
-from dcp.solvers.solution import UNBOUNDED, UNBOUNDED_INACCURATE, Solution
+from dcp.solvers.solution import SOLVER_ERROR, UNBOUNDED, UNBOUNDED_INACCURATE, Solution
 
 Backend = Callable[[ConeProgram, Settings], Solution]
 
@@ -110,12 +110,13 @@ class Model(Tree):
             backend = self._solver.solve
         solution = backend(program, settings)
 
-        if solution.x is None or solution.status in (UNBOUNDED, UNBOUNDED_INACCURATE):
+        failed = solution.status == SOLVER_ERROR  # what the solver holds then is no answer
+        if solution.x is None or failed or solution.status in (UNBOUNDED, UNBOUNDED_INACCURATE):
             values = dict.fromkeys(compiled.reduction.variables if compiled.reduction else compiled.variables)
         else:
             values = compiled.values(solution.x)
-        value = None if solution.objective is None else compiled.objective_value(solution.objective)
-        duals = {} if solution.z is None else compiled.duals(solution.z.copy())
+        value = None if solution.objective is None or failed else compiled.objective_value(solution.objective)
+        duals = {} if solution.z is None or failed else compiled.duals(solution.z.copy())
         return Solved(
             self, solution.status, value, values, duals, parameter_values, solution, settings, compiled, program
         )

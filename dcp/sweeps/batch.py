@@ -56,6 +56,8 @@ def run_batch(job: Job, cases: list[Array]) -> Outcomes:
             outcomes.messages[k] = describe_error(error)
             continue
         outcomes.statuses[k], outcomes.messages[k] = solution.status, solution.message
+        if solution.status == SOLVER_ERROR:
+            continue
         if solution.objective is not None:
             outcomes.objectives[k] = solution.objective
         if solution.x is not None and solution.status not in (UNBOUNDED, UNBOUNDED_INACCURATE):

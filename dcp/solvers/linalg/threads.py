@@ -25,6 +25,11 @@ def blas_threads(flops: float, threads: int | None = None) -> AbstractContextMan
     return _limits.hold(1 if flops < PARALLEL_FLOPS else threads or os.cpu_count() or 1)
 
 
+def load_blas() -> None:
+    """Load now what the first sizeable solve would otherwise load, and count in its time."""
+    _libraries()
+
+
 @cache
 def _libraries() -> list[Any]:
     from threadpoolctl import ThreadpoolController
