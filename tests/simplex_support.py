@@ -47,7 +47,8 @@ def highs(program):
 
     def run(q):
         rows, bounds = LinearConstraint(program.A, row_lower, program.b), Bounds(program.lower, program.upper)
-        return milp(q, constraints=rows, bounds=bounds, integrality=program.integer, options={"mip_rel_gap": 0})
+        options = {"mip_rel_gap": 0, "presolve": False}  # the presolve in SciPy 1.14 can return an infeasible point
+        return milp(q, constraints=rows, bounds=bounds, integrality=program.integer, options=options)
 
     result = run(program.q)
     if result.success:
