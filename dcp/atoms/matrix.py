@@ -125,11 +125,11 @@ class Spectral(Atom):
         raise NotImplementedError(f"{self.symbol} has no second derivative")
 
     def hessian(self, weights: Array, j: int, k: int, *values: Any) -> Any:
-        from scipy.sparse import block_diag
+        from scipy.sparse import block_diag, csr_array
 
         inverses = np.linalg.inv(hermitian_part(values[0])).reshape(-1, *values[0].shape[-2:])
         return block_diag(
-            [weight * self.bend(inverse) for weight, inverse in zip(weights, inverses, strict=True)], "csr"
+            [csr_array(weight * self.bend(inverse)) for weight, inverse in zip(weights, inverses, strict=True)], "csr"
         )
 
     def restrictions(self) -> list[Constraint]:

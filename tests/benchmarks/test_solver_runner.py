@@ -17,6 +17,10 @@ def test_the_runner_tells_right_from_wrong_from_unsolved(tmp_path):
     (tmp_path / "index.csv").write_text("\n".join(["file,status,objective,tolerance", *lines]))
     command = [sys.executable, "-m", "benchmarks.solvers", "netlib", "--solvers", "dcp", "--problems", tmp_path]
     root, output = Path(__file__).resolve().parents[2], tmp_path / "results.jsonl"
-    done = subprocess.run([*command, "--output", output], cwd=root, capture_output=True, text=True, check=True)
+    (tmp_path / "benchmarks").symlink_to(root / "benchmarks")  # and not the root, whose dcp may not be compiled
+    env = {name: value for name, value in os.environ.items() if name != "PYTHONSAFEPATH"}
+    done = subprocess.run(
+        [*command, "--output", output], cwd=tmp_path, env=env, capture_output=True, text=True, check=True
+    )
     assert "| dcp | 1 | 1 | 1 |" in done.stdout
     assert [json.loads(line)["verdict"] for line in output.read_text().splitlines()] == ["right", "wrong", "unsolved"]
