@@ -8,6 +8,9 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
+from dcp.analysis.prices import price_of
 from dcp.canon.compiled import current_values
 from dcp.canon.model import Model, Solved
 from dcp.methods.descent import conjugate_gradient, gradient_descent
@@ -36,6 +39,7 @@ METHODS: dict[str, tuple[Callable[..., Steps], int]] = {
 }
 SHARED_OPTIONS = ("verbose", "time_limit", "max_iters")
 NEARLY = 1e3  # a method that stalls within this multiple of its tolerance has an inaccurate optimum
+AGREEMENT = 1e-4  # between a method's optimum and the default method's, unless `tol` asks for less
 
 
 def solve(model: Model, name: str, options: dict[str, Any]) -> Solved:
@@ -59,9 +63,14 @@ def solve(model: Model, name: str, options: dict[str, Any]) -> Solved:
         status, message = statuses.USER_LIMIT, "the time limit was reached"
     except NoStart as reason:
         status, message = statuses.SOLVER_ERROR, str(reason)
-    if status == statuses.SOLVER_ERROR or (status == statuses.USER_LIMIT and len(iterations) > most):
+    remaining = Settings(time_limit=max(0.0, settings.time_limit - (perf_counter() - started)))
+    if status == statuses.OPTIMAL:
+        allowed = max(AGREEMENT, NEARLY * options.get("tol", 0))
+        if doubt := _doubt(iterations[-1].objective, model.solve(remaining), allowed):
+            status, message = statuses.OPTIMAL_INACCURATE, f"method {name!r} met its stopping rule, but {doubt}"
+    elif status == statuses.SOLVER_ERROR or (status == statuses.USER_LIMIT and len(iterations) > most):
         # These methods only fail to converge where there is no optimum. A certificate needs the default one.
-        verdict = model.solve(Settings(time_limit=max(0.0, settings.time_limit - (perf_counter() - started))))
+        verdict = model.solve(remaining)
         if verdict.status in (statuses.INFEASIBLE, statuses.UNBOUNDED):
             verdict.solution.message = f"method {name!r} did not converge; the default method gave the certificate"
             return replace(verdict, iterations=iterations)
@@ -74,7 +83,21 @@ def solve(model: Model, name: str, options: dict[str, Any]) -> Solved:
     if status != statuses.SOLVER_ERROR and iterations and (last := iterations[-1]).x is not None:
         solved.value, solved.values = last.objective, problem.space.values(last.x)
         solved.duals = problem.duals(*last.multipliers) if last.multipliers else {}
+        if solved.duals and method is not dual_subgradient:
+            solved.cache["reduced costs"] = {
+                variable: sum((price_of(solved, limit) for limit in limits), np.zeros(variable.shape))
+                for variable, limits in problem.attributes.items()
+            }
     return solved
+
+
+def _doubt(value: float, verdict: Solved, allowed: float) -> str | None:
+    """A small gradient or violation proves nothing where the objective flattens or the units are mixed."""
+    if verdict.value is None or not verdict.status.startswith(statuses.OPTIMAL):
+        return f"the default method ends with the status {verdict.status}"
+    if abs(value - verdict.value) > allowed * max(1.0, abs(verdict.value)):
+        return f"the default method finds the optimum {verdict.value:.6g}"
+    return None
 
 
 def _follow(steps: Steps, sense: float, kept: list[Iteration], settings: Settings, started: float) -> tuple[str, str]:
@@ -98,4 +121,4 @@ def _follow(steps: Steps, sense: float, kept: list[Iteration], settings: Setting
             return statuses.SOLVER_ERROR, "the iterates diverge"
     if error <= NEARLY:
         return statuses.OPTIMAL_INACCURATE, "round-off stopped the method short of its tolerance"
-    return statuses.SOLVER_ERROR, "the method can make no more progress"
+    return statuses.SOLVER_ERROR, "the method can make no more progress, as at a kink or at the edge of a domain"

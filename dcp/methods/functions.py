@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dcp.atoms.norms import Pnorm
 from dcp.canon.builder import Builder
 from dcp.error import SolverError
 from dcp.expressions.arrays import Array, dense, is_sparse, sparse_matrix
@@ -147,6 +148,11 @@ class Function:
     def value(self, x: Array) -> Array:
         self._visit(x)
         return np.ravel(dense(self._values[self.root]))
+
+    def has_kink_at(self, x: Array) -> bool:
+        """A norm is smooth everywhere but at zero."""
+        self._visit(x)
+        return any(isinstance(atom, Pnorm) and not np.all(self._values[atom]) for atom in self.atoms)
 
     def jacobian(self, x: Array) -> Any:
         self._visit(x)

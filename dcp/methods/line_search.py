@@ -11,6 +11,7 @@ from dcp.methods.functions import Smooth
 
 ALPHA, BETA = 0.1, 0.5  # Armijo's sufficient decrease, and how much a refused step shrinks
 ROUND_OFF = 1e-13
+REACH = 1e12  # the longest first trial, beside the size of the point
 
 LineSearch = Callable[[Smooth, Array, Array], float]
 
@@ -24,6 +25,12 @@ def shrink(accepts: Callable[[float], bool], step: float = 1.0) -> float:
     return 0.0
 
 
+def first_trial(x: Array, direction: Array, step: float = 1.0) -> float:
+    """Where f is nearly flat, Newton's direction is too long for any number of halvings to tame."""
+    farthest, length = REACH * (1 + abs(x).max(initial=0)), abs(direction).max(initial=0)
+    return float(farthest / length) if step * length > farthest else step
+
+
 def backtracking(f: Smooth, x: Array, direction: Array, first: float = 1.0) -> float:
     """Armijo's rule: f(x + t·d) ≤ f(x) + α·t·∇f(x)ᵀd."""
     value, slope = f.value(x), f.gradient(x) @ direction
@@ -35,7 +42,7 @@ def backtracking(f: Smooth, x: Array, direction: Array, first: float = 1.0) -> f
         # The values cannot tell. For a convex f, this slope implies the rule.
         return f.gradient(x + t * direction) @ direction <= ALPHA * slope
 
-    step = shrink(accepts, first) if slope < 0 else 0.0
+    step = shrink(accepts, first_trial(x, direction, first)) if slope < 0 else 0.0
     return 0.0 if np.array_equal(x + step * direction, x) else step
 
 
@@ -45,7 +52,7 @@ def exact(f: Smooth, x: Array, direction: Array, longest: float = np.inf) -> flo
     def slope(t: float) -> float:
         return float(f.gradient(x + t * direction) @ direction) if f.value(x + t * direction) < np.inf else np.inf
 
-    low, high, at_low = 0.0, min(1.0, longest), slope(0.0)
+    low, high, at_low = 0.0, first_trial(x, direction, min(1.0, longest)), slope(0.0)
     if not at_low < 0:
         return 0.0
     small = -1e-10 * at_low

@@ -109,8 +109,9 @@ def residual_search(
     def accepts(t: float) -> bool:
         return size(*(p + t * d for p, d in zip(point, direction, strict=True))) <= (1 - 0.01 * t) * start
 
-    step = searches.shrink(accepts, first)
-    return step if step > 1e-14 else 0.0
+    reach = searches.first_trial(point[0], direction[0])
+    step = searches.shrink(accepts, min(first, reach))
+    return step if step > 1e-14 * reach else 0.0
 
 
 def solve_kkt(H: Any, A: Any, top: Array, bottom: Array) -> tuple[Array, Array]:

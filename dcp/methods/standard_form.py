@@ -34,7 +34,8 @@ class StandardForm:
         self._require_real_and_continuous()
         self.space = Space(self.variables)
         self.sense = -1.0 if isinstance(model.objective, Maximize) else 1.0
-        attributes = [c for variable in self.variables for c in variable.restrictions()] if with_attributes else []
+        self.attributes = {variable: variable.restrictions() for variable in self.variables if with_attributes}
+        attributes = [limit for limits in self.attributes.values() for limit in limits]
         sides = {constraint: self._sides(constraint) for constraint in [*model.constraints, *attributes]}
         self.inequalities = {c: side for c, side in sides.items() if isinstance(side, Inequality)}
         self.equalities = {c: side for c, side in sides.items() if isinstance(side, Equality)}
@@ -108,9 +109,15 @@ class StandardForm:
     def given_start(self, missing: float = 0.0) -> Array:
         return self.space.point({variable: variable._value for variable in self.variables}, missing)
 
+    def _off_kinks(self, x: Array) -> Array:
+        """Unequal shifts, since a norm of differences stays zero under equal ones."""
+        if self.cost.has_kink_at(x) or self.g.has_kink_at(x):
+            return x + np.sqrt(np.arange(1, len(x) + 1)) / (10 * len(x))
+        return x
+
     def start(self) -> Array:
         """The variables' values if they lie inside the domain, and otherwise a point that does."""
-        for x in (self.given_start(), self.given_start(1.0)):
+        for x in (self._off_kinks(self.given_start()), self._off_kinks(self.given_start(1.0))):
             if self.f.value(x) < np.inf and np.isfinite(self.g.value(x)).all():
                 return x
         centre = self.central_point([])

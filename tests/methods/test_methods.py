@@ -208,3 +208,46 @@ def test_one_dimension():
         bisection(math.exp, 0, 1)
     with pytest.raises(cp.SolverError):
         newton_1d(lambda t: t * t + 1, lambda t: 2 * t, 0.5)
+
+
+@pytest.mark.parametrize("method", [*CONSTRAINED, "frank_wolfe"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_reduced_costs_are_the_prices_of_the_bounds(method, sign):
+    x = cp.Variable(3, bounds=[0, 4])
+    profit = np.array([3, 2, 1]) @ x
+    cp.Problem(cp.Maximize(profit) if sign > 0 else cp.Minimize(-profit), [cp.sum(x) <= 6]).solve(method=method)
+    assert x.reduced_cost == pytest.approx([sign, 0, -sign], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("method", "objective", "constraints"),
+    [
+        ("gradient", lambda x: -cp.log(x), lambda x: []),
+        ("primal_dual", lambda x: 1e-9 * x - cp.log(x), lambda x: []),
+        ("penalty", lambda x: -x, lambda x: [1e-9 * x <= 1e-9, x <= 2]),
+    ],
+)
+def test_a_stopping_rule_met_far_from_the_optimum_is_not_optimal(method, objective, constraints):
+    x = cp.Variable()
+    problem = cp.Problem(cp.Minimize(objective(x)), constraints(x))
+    with pytest.warns(UserWarning, match="met its stopping rule, but the default method"):
+        problem.solve(method=method)
+    assert problem.status == "optimal_inaccurate"
+
+
+@pytest.mark.parametrize("method", ["newton", "barrier", "penalty"])
+def test_a_start_with_almost_no_curvature(method):
+    x = cp.Variable()
+    problem = cp.Problem(cp.Minimize(cp.log_sum_exp(cp.hstack([x - 100, 100 - x]))))
+    assert problem.solve(method=method) == pytest.approx(math.log(2))
+
+
+def test_primal_dual_from_a_start_with_no_curvature():
+    x = cp.Variable()
+    assert cp.Problem(cp.Minimize(x**4 - 4 * x)).solve(method="primal_dual") == pytest.approx(-3)
+
+
+@pytest.mark.parametrize("method", CONSTRAINED)
+def test_the_start_is_not_the_kink_of_a_norm(method):
+    x = cp.Variable(3)
+    assert cp.Problem(cp.Minimize(cp.sum(x)), [cp.norm(x) <= 1]).solve(method=method) == pytest.approx(-math.sqrt(3))
