@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import ast
+import inspect
+import math
 import operator
 import warnings
 from collections.abc import Callable, Mapping
@@ -34,6 +36,8 @@ OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Eq: operator.eq,
 }
 MODULES = ("dcp", "cp")
+NUMBERS = {"pi": math.pi, "inf": math.inf}
+OF_SEVERAL: dict[Any, Callable[..., Any]] = {atoms.max: atoms.maximum, atoms.min: atoms.minimum}
 
 
 def parse(text: str, leaves: Mapping[str, Expression] | None = None) -> Expression | Constraint:
@@ -82,6 +86,8 @@ class _Reader:
         match node:
             case ast.Constant(value=int() | float() as number):
                 return number
+            case ast.Name(id=name) if name in NUMBERS and name not in self.leaves:
+                return NUMBERS[name]
             case ast.Name(id=name):
                 return self.leaves[name] if name in self.leaves else self.leaves.setdefault(name, Variable(name=name))
             case ast.BinOp(op=ast.BitXor()):
@@ -97,8 +103,8 @@ class _Reader:
             case ast.Subscript(value=value, slice=key):
                 return as_expression(self.read(value))[self._option(key)]
             case ast.Call(func=function, args=args, keywords=keywords) if all(word.arg for word in keywords):
-                atom = _atom(function)
-                return atom(*map(self._option, args), **{str(word.arg): self._option(word.value) for word in keywords})
+                options = {str(word.arg): self._option(word.value) for word in keywords}
+                return _call(function, list(map(self._option, args)), options)
         raise ValueError(f"cannot read {ast.unparse(node)!r}: only numbers, names, arithmetic and dcp's functions")
 
     def _arithmetic(self, operation: Callable[..., Any], *operands: ast.AST) -> Any:
@@ -120,6 +126,17 @@ class _Reader:
             case ast.Slice(lower=lower, upper=upper, step=step):
                 return slice(*map(self._option, (lower, upper, step)))
         return self.read(node)
+
+
+def _call(function: ast.expr, args: list[Any], options: dict[str, Any]) -> Any:
+    atom = _atom(function)
+    if atom in OF_SEVERAL and len(args) > 1:
+        atom = OF_SEVERAL[atom]  # in a formula, the 0 of max(x, 0) is a number and not an axis
+    try:
+        inspect.signature(atom).bind(*args, **options)
+    except TypeError as mismatch:
+        raise ValueError(f"{ast.unparse(function)}: {mismatch}") from None
+    return atom(*args, **options)
 
 
 def _atom(function: ast.expr) -> Callable[..., Any]:
