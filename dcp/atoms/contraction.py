@@ -12,6 +12,7 @@ from dcp.expressions.arithmetic import MatMul, Multiply
 from dcp.expressions.arrays import placeholder
 from dcp.expressions.constant import as_expression
 from dcp.expressions.expression import Expression
+from dcp.expressions.labels import agreed, labels_of
 from dcp.expressions.linear import Sum, Transpose, reshaped
 
 
@@ -39,7 +40,10 @@ def einsum(subscripts: str, *exprs: Any, optimize: Any = "greedy") -> Expression
     path, _ = np.einsum_path(subscripts, *(placeholder(x.shape) for x in operands), optimize=optimize)
     inputs, output = _spelled_out(subscripts, operands)
     lengths: dict[str, int] = {}
+    labels: dict[str, Any] = {}
     for x, letters in zip(operands, inputs, strict=True):
+        for letter, axis, n in zip(letters, labels_of(x), x.shape, strict=True):
+            labels[letter] = agreed(labels.get(letter), axis if n > 1 else None)
         lengths |= {letter: n for letter, n in zip(letters, x.shape, strict=True) if lengths.get(letter, 1) == 1}
     terms = [_term(x, letters, lengths) for x, letters in zip(operands, inputs, strict=True)]
     for step in path[1:]:

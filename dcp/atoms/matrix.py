@@ -24,6 +24,7 @@ from dcp.expressions.constant import as_expression
 from dcp.expressions.constraints import Constraint
 from dcp.expressions.evaluation import ROUND_OFF, evaluate
 from dcp.expressions.expression import Expression
+from dcp.expressions.labels import agreed, labels_of
 from dcp.expressions.leaves import Variable
 from dcp.expressions.linear import Concatenate, Sum, broadcast, reshaped
 from dcp.expressions.printing import format_number
@@ -272,6 +273,7 @@ class MatrixFrac(Atom):
             raise ValueError(
                 f"in matrix_frac(X, P), X has a row for each of P, but the shapes are {x.shape}, {P.shape}"
             )
+        agreed(labels_of(x)[0], agreed(*labels_of(P)))
         return ()
 
     @property

@@ -11,7 +11,7 @@ import numpy as np
 from dcp.atoms.bases import Reduction, Running, Unary, as_number, reduced_length
 from dcp.atoms.forms import NormBelow
 from dcp.expressions.arithmetic import Multiply
-from dcp.expressions.arrays import Array, Axis, Shape, positions, sparse_matrix
+from dcp.expressions.arrays import Array, Axis, Shape, dense, positions, sparse_matrix
 from dcp.expressions.atom import Atom, Elementwise, Graph, Parts, common_sign
 from dcp.expressions.classes import Degree
 from dcp.expressions.constant import as_expression
@@ -41,17 +41,17 @@ class Abs(Unary):
     convexity = CONVEX
     monotonicity = (BY_SIGN,)
     range_sign = NONNEG
-    takes_complex = True
+    takes_complex = takes_sparse = True
 
     @property
     def degree(self) -> Degree:
         return Degree.PIECEWISE_LINEAR if self.args[0].is_real() or self.args[0].is_imag() else Degree.OTHER
 
     def evaluate(self, x: Array) -> Array:
-        return np.abs(x)
+        return abs(x) if self.is_constant() else np.abs(dense(x))
 
     def derivative(self, x: Array) -> Array:
-        return np.sign(x)
+        return np.sign(dense(x))
 
     def graph(self, x: Expression) -> Graph:
         if isinstance(x, Variable | Index):

@@ -15,13 +15,14 @@ from dcp.atoms.forms import mean_above
 from dcp.atoms.norms import Pnorm
 from dcp.atoms.quadratic import Squares, SumSquares
 from dcp.expressions.arithmetic import Multiply
-from dcp.expressions.arrays import Array, Axis, dense, numeric
+from dcp.expressions.arrays import Array, Axis, as_axes, dense, numeric
 from dcp.expressions.atom import Elementwise, Graph
 from dcp.expressions.classes import Degree
 from dcp.expressions.constant import Constant, as_expression
 from dcp.expressions.constraints import Constraint
 from dcp.expressions.evaluation import ROUND_OFF
 from dcp.expressions.expression import Expression
+from dcp.expressions.labels import agreed, index_of, labels_of
 from dcp.expressions.leaves import Variable
 from dcp.expressions.linear import Concatenate, reshaped
 from dcp.expressions.printing import CALL, POWER, UNARY, bracket, format_data, format_number
@@ -290,6 +291,11 @@ class GeoMean(Reduction):
             raise ValueError(f"geo_mean has {self.p.size} weights for {length} entries")
         if not (np.isfinite(self.p).all() and (self.p >= 0).all() and self.p.any()):
             raise ValueError("geo_mean needs at least one entry, and weights that are nonnegative and not all zero")
+        if p is not None:
+            reduced = [labels_of(x)[k] for k in sorted(as_axes(axis, x.ndim))]
+            given = labels_of(p) if isinstance(p, Constant) else index_of(p) or ()
+            for own, theirs in zip(reduced, given, strict=False):
+                agreed(own, theirs)
         self.p = (self.p.reshape(x.shape, order="F") if axis is None else self.p).ravel()
         super().__init__(x, axis, keepdims)
 
@@ -372,4 +378,6 @@ def inv_prod(value: Any, approx: bool = True, axis: Axis = None, keepdims: bool 
 def harmonic_mean(x: Any, axis: Axis = None, keepdims: bool = False) -> Expression:
     """n/Σ(1/xᵢ) for positive entries."""
     entries = as_expression(x)
-    return reduced_length(entries.shape, axis) * Pnorm(entries, -1, axis, keepdims)
+    if not (length := reduced_length(entries.shape, axis)):
+        raise ValueError("harmonic_mean needs at least one entry")
+    return length * Pnorm(entries, -1, axis, keepdims)

@@ -17,7 +17,7 @@ from dcp.expressions.atom import Parts
 from dcp.expressions.constant import as_expression
 from dcp.expressions.expression import Expression
 from dcp.expressions.labels import Labels, agreed, broadcast_labels, labels_of
-from dcp.expressions.linear import BroadcastTo, Concatenate, Rearrangement, Reshape, Transpose, reshaped
+from dcp.expressions.linear import BroadcastTo, Concatenate, Joined, Rearrangement, Reshape, Transpose, reshaped
 from dcp.expressions.traits import AFFINE, UNKNOWN
 
 LARGE_DIAGONAL = 32
@@ -30,20 +30,21 @@ class Hstack(Concatenate):
         args = [as_expression(arg) for arg in arg_list]
         super().__init__(args, 1 if args and args[0].ndim > 1 else 0)
 
-    def evaluate(self, *values: Any) -> Any:
+    def join(self, values: Sequence[Array]) -> Array:
         return np.hstack(values)
 
     def format(self, *args: str) -> str:
         return f"hstack([{', '.join(args)}])"
 
 
-class Vstack(Rearrangement):
+class Vstack(Joined):
     """Matrices one above the other. A vector or scalar counts as one row."""
 
     def __init__(self, arg_list: Iterable[Any]) -> None:
+        self.axis = 0
         super().__init__(*arg_list)
 
-    def evaluate(self, *values: Any) -> Any:
+    def join(self, values: Sequence[Array]) -> Array:
         return np.vstack(values)
 
     def format(self, *args: str) -> str:

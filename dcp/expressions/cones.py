@@ -12,6 +12,7 @@ from dcp.expressions.constant import as_expression
 from dcp.expressions.constraints import Constraint, Membership, holding
 from dcp.expressions.distances import exponential_distance, power_distance, second_order_distance
 from dcp.expressions.expression import Expression
+from dcp.expressions.labels import agreed, broadcast_labels, labels_of
 from dcp.expressions.leaves import Variable
 from dcp.expressions.linear import Concatenate, LinearMap, Rearrangement, Sum, broadcast, reshaped
 
@@ -65,6 +66,8 @@ class SOC(ConeConstraint):
         count = X.shape[1 - self.axis] if X.ndim == 2 else 1
         if t.size != count:
             raise ValueError(f"X of shape {X.shape} makes {count} cones along axis {axis}, but t has {t.size} entries")
+        if X.ndim == 2 and t.ndim == 1:
+            agreed(labels_of(t)[0], labels_of(X)[1 - self.axis])
         if t.is_complex():
             raise ValueError("the bound t of a second-order cone must be real")
         Constraint.__init__(self, (reshaped(t, count), X), constr_id)
@@ -105,6 +108,7 @@ class TripleCone(ConeConstraint):
     def __init__(self, x: Any, y: Any, z: Any, constr_id: int | None = None) -> None:
         args = [as_expression(arg) for arg in (x, y, z)]
         shape = broadcast_shape(*(arg.shape for arg in args))
+        broadcast_labels(args, shape)  # raises if they disagree
         super().__init__([broadcast(arg, shape) for arg in args], constr_id)
         self.shape = (3, *shape)
 

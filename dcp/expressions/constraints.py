@@ -19,7 +19,7 @@ from dcp.expressions.labels import Labels, broadcast_labels, labelled
 from dcp.expressions.leaves import Variable
 from dcp.expressions.pickling import restore
 from dcp.expressions.traits import AFFINE, CONCAVE, CONVEX, NO_INDEX, NO_VARIABLES, REAL
-from dcp.expressions.tree import Tree, new_id
+from dcp.expressions.tree import Labelled, new_id
 
 
 class Membership(NamedTuple):
@@ -44,7 +44,7 @@ def holding(dual: Any, shape: Shape) -> Variable:
     return Variable(shape, value=dual, complex=np.iscomplexobj(dual))
 
 
-class Constraint(Tree):
+class Constraint(Labelled):
     """A condition on the variables. After a solve, `dual_value` holds its Lagrange multiplier."""
 
     args: tuple[Expression, ...]
@@ -156,22 +156,6 @@ class Constraint(Tree):
         return all(arg.is_imag() for arg in self.args)
 
     # Names and copies
-
-    @property
-    def label(self) -> str | None:
-        return self._label
-
-    @label.setter
-    def label(self, label: object) -> None:
-        self._label = None if label is None else str(label)
-
-    @label.deleter
-    def label(self) -> None:
-        self._label = None
-
-    def set_label(self, label: object) -> Self:
-        self.label = label
-        return self
 
     def name(self) -> str:
         return self._format(*map(str, self.args))

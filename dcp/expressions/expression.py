@@ -15,7 +15,7 @@ from dcp.expressions.evaluation import evaluate
 from dcp.expressions.labels import labelled, labels_of
 from dcp.expressions.printing import CALL, describe
 from dcp.expressions.traits import AFFINE, CONCAVE, CONVEX, NO_INDEX, NO_VARIABLES, NONNEG, NONPOS, NUMERIC, ZERO
-from dcp.expressions.tree import Tree, fold, new_id, postorder
+from dcp.expressions.tree import Labelled, fold, new_id, postorder
 
 if TYPE_CHECKING:
     from dcp.expressions.constraints import Constraint
@@ -37,7 +37,7 @@ class Slotted(type):
         return super().__new__(cls, name, bases, namespace)
 
 
-class Expression(Tree, metaclass=Slotted):
+class Expression(Labelled, metaclass=Slotted):
     """An array-valued function of variables and parameters. Its shape, sign and curvature never change."""
 
     __slots__ = ("args", "shape", "_traits", "_index", "_label", "_id", "__weakref__")
@@ -46,7 +46,6 @@ class Expression(Tree, metaclass=Slotted):
     _traits: int
     _index: Any  # a pandas Index or None for each axis; set only where NO_INDEX is off
     _id: int
-    _label: str | None
 
     __array_priority__ = 100
     __pandas_priority__ = 5000
@@ -113,22 +112,6 @@ class Expression(Tree, metaclass=Slotted):
 
     def format_labeled(self) -> str:
         return describe(self, labels=True)
-
-    @property
-    def label(self) -> str | None:
-        return getattr(self, "_label", None)
-
-    @label.setter
-    def label(self, label: object) -> None:
-        self._label = None if label is None else str(label)
-
-    @label.deleter
-    def label(self) -> None:
-        self._label = None
-
-    def set_label(self, label: object) -> Self:
-        self.label = label
-        return self
 
     def __str__(self) -> str:
         return self.name()

@@ -32,19 +32,19 @@ def _is_default(axis: Any, pandas: Any) -> bool:
     return isinstance(axis, pandas.RangeIndex) and (axis.start, axis.step) == (0, 1)
 
 
-def share_matmul_with_pandas(expression: type) -> None:
-    """Let `frame @ x` reach x. pandas defers to `__pandas_priority__` in every operator but this one."""
+def share_matmul_with_pandas(expression: type[Any]) -> None:
+    """Let `frame.dot(x)`, and so `frame @ x`, reach x. Other operators defer to `__pandas_priority__`."""
     frame = getattr(sys.modules.get("pandas"), "DataFrame", None)
-    if frame is None or hasattr(frame.__matmul__, "defers_to_dcp"):
+    if frame is None or hasattr(frame.dot, "defers_to_dcp"):
         return
     for cls in (sys.modules["pandas"].Series, frame):
 
-        @functools.wraps(cls.__matmul__)
-        def matmul(self: Any, other: Any, own: Any = cls.__matmul__) -> Any:
-            return NotImplemented if isinstance(other, expression) else own(self, other)
+        @functools.wraps(cls.dot)
+        def dot(self: Any, other: Any, own: Any = cls.dot) -> Any:
+            return other.__rmatmul__(self) if isinstance(other, expression) else own(self, other)
 
-        vars(matmul)["defers_to_dcp"] = True
-        cls.__matmul__ = matmul
+        vars(dot)["defers_to_dcp"] = True
+        cls.dot = dot
 
 
 def declared(index: Any, columns: Any) -> Labels:

@@ -25,7 +25,7 @@ from dcp.expressions.atom import Atom, Graph, Parts, common_sign
 from dcp.expressions.classes import Degree
 from dcp.expressions.constant import as_expression
 from dcp.expressions.expression import Expression, bound
-from dcp.expressions.labels import Labels, agreed, broadcast_labels, labels_of
+from dcp.expressions.labels import Labels, agreed, broadcast_labels, index_of, labels_of
 from dcp.expressions.printing import CALL, bracket, format_key
 from dcp.expressions.traits import AFFINE, CONVEX, IMAGINARY, INCREASING, NO_INDEX, REAL
 
@@ -173,11 +173,39 @@ def _frozen(key: Any) -> Any:
 
 
 def index(x: Expression, key: Any) -> Expression:
-    """x[key]. On a labelled axis, a string picks the entry with that label."""
-    if not x._traits & NO_INDEX and any(isinstance(part, str) for part in _parts(key)):
-        pairs = zip(_parts(key), labels_of(x), strict=False)
-        key = tuple(axis.get_loc(part) if isinstance(part, str) and axis is not None else part for part, axis in pairs)
-    return Index(x, key)
+    """x[key]. On a labelled axis, strings pick by label, and a mask must carry the same labels."""
+    if x._traits & NO_INDEX:
+        return Index(x, key)
+    parts, labels, axis = list(_parts(key)), labels_of(x), 0
+    widths = [0 if part is None or part is Ellipsis else np.ndim(part) if _is_mask(part) else 1 for part in parts]
+    for k, (part, width) in enumerate(zip(parts, widths, strict=True)):
+        if width and axis < x.ndim:
+            parts[k] = _by_position(part, labels[axis : axis + width])
+        axis += x.ndim - sum(widths) if part is Ellipsis else width
+    return Index(x, tuple(parts) if type(key) is tuple else parts[0])
+
+
+def _is_mask(part: Any) -> bool:
+    return not isinstance(part, Expression) and np.asarray(part).dtype == bool
+
+
+def _by_position(part: Any, axes: Labels) -> Any:
+    """One part of a key, with positions in place of labels. A slice of labels includes its end, as in pandas."""
+    if _is_mask(part):
+        for own, theirs in zip(axes, index_of(part) or (), strict=False):
+            agreed(own, theirs)
+        return part
+    axis = axes[0]
+    if axis is None or isinstance(part, Expression):
+        return part
+    if isinstance(part, str):
+        return axis.get_loc(part)
+    if isinstance(part, slice):
+        is_named = isinstance(part.start, str) or isinstance(part.stop, str)
+        return axis.slice_indexer(part.start, part.stop, part.step) if is_named else part
+    if np.ndim(part) == 1 and all(isinstance(label, str) for label in part):
+        return [axis.get_loc(label) for label in part]
+    return part
 
 
 class Transpose(Rearrangement):
@@ -247,16 +275,41 @@ class BroadcastTo(Rearrangement):
         return broadcast_labels(self.args, self.shape)
 
 
-class Concatenate(Rearrangement):
-    """Expressions joined along an axis that they have, or flattened and joined if the axis is None."""
+class Joined(Rearrangement):
+    """Expressions joined along an axis. Constant matrices stay sparse if one of them is."""
 
     __slots__ = ("axis",)
+    axis: Any
+    takes_sparse = True
+
+    def join(self, values: Sequence[Array]) -> Array:
+        raise NotImplementedError
+
+    def _joins_matrices(self) -> bool:
+        return self.axis in (0, 1) and {arg.ndim for arg in self.args} == {2}
+
+    def infer_shape(self) -> Shape:
+        if self._joins_matrices() and len(shared := {arg.shape[1 - self.axis] for arg in self.args}) == 1:
+            total = sum(arg.shape[self.axis] for arg in self.args)
+            return (*shared, total) if self.axis else (total, *shared)
+        return self.join([placeholder(arg.shape) for arg in self.args]).shape
+
+    def evaluate(self, *values: Any) -> Any:
+        if self.is_constant() and self._joins_matrices() and any(map(is_sparse, values)):
+            from scipy import sparse
+
+            return (sparse.hstack if self.axis else sparse.vstack)(list(map(sparse.csr_array, values)), format="csr")
+        return self.join(list(map(dense, values)))
+
+
+class Concatenate(Joined):
+    """Expressions joined along an axis that they have, or flattened and joined if the axis is None."""
 
     def __init__(self, arg_list: Sequence[Any], axis: int | None = 0) -> None:
         self.axis = axis
         super().__init__(*arg_list)
 
-    def evaluate(self, *values: Any) -> Any:
+    def join(self, values: Sequence[Array]) -> Array:
         return np.concatenate(values, axis=self.axis)
 
     def format(self, *args: str) -> str:
@@ -277,6 +330,7 @@ class Sum(LinearMap):
 
     __slots__ = ("axis", "keepdims")
     log_log_convexity = CONVEX
+    takes_sparse = True
 
     def __init__(self, expr: Any, axis: Axis = None, keepdims: bool = False) -> None:
         self.axis, self.keepdims = axis, keepdims
@@ -290,7 +344,9 @@ class Sum(LinearMap):
         )
 
     def evaluate(self, x: Any) -> Any:
-        return np.sum(x, axis=self.axis, keepdims=self.keepdims)
+        if is_sparse(x) and (axes := as_axes(self.axis, 2)):
+            return np.asarray(x.sum(axes[0] if len(axes) == 1 else None)).reshape(self.shape)[()]
+        return np.sum(dense(x), axis=self.axis, keepdims=self.keepdims)
 
     def matrix(self) -> tuple[Array, Array, None]:
         shape = self.args[0].shape

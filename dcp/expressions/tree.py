@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 T = TypeVar("T")
 
@@ -65,3 +65,26 @@ class Tree:
     def atoms(self) -> list[type]:
         """The kinds of atom used."""
         return list(dict.fromkeys(map(type, self._with_role("atom"))))
+
+
+class Labelled(Tree):
+    """A tree that the user can give a name of their own, which reports then show."""
+
+    __slots__ = ()
+    _label: str | None
+
+    @property
+    def label(self) -> str | None:
+        return getattr(self, "_label", None)
+
+    @label.setter
+    def label(self, label: object) -> None:
+        self._label = None if label is None else str(label)  # type: ignore[misc]
+
+    @label.deleter
+    def label(self) -> None:
+        self.label = None
+
+    def set_label(self, label: object) -> Self:
+        self.label = label
+        return self

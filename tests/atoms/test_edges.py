@@ -270,3 +270,8 @@ def test_the_trace_of_a_large_product():
 def test_importing_dcp_leaves_scipy_sparse_and_special_alone():
     code = "import sys, dcp; sys.exit(not {'scipy.sparse', 'scipy.special'}.isdisjoint(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_an_empty_harmonic_mean_is_an_error():
+    with pytest.raises(ValueError, match="at least one entry"):
+        cp.harmonic_mean(cp.Variable(0))
