@@ -127,13 +127,27 @@ class Incumbent:
         program, q = self._program, np.abs(self._program.q)
         if self._fixed.is_linear:
             return float(1e-10 * q @ np.abs(x) + 1e-9 * q.min(where=q > 0, initial=1.0) + 1e-15 * abs(program.r))
-        gap = self._settings.tol_gap_rel * abs(self.objective) + self._settings.tol_gap_abs * objective_unit(program)
+        unit = objective_unit(program, x)
+        gap = self._settings.tol_gap_rel * abs(self.objective) + self._settings.tol_gap_abs * unit
         return float(10 * gap + 1e-13 * q @ np.abs(x))
 
 
-def objective_unit(program: ConeProgram) -> float:
-    """What an absolute tolerance on the objective is multiplied by: 1, or less if all its entries are."""
-    return float(min(np.abs(program.q).max(initial=0.0) + np.abs(program._P.data).max(initial=0.0), 1.0))
+def objective_unit(program: ConeProgram, x: Array) -> float:
+    """What an absolute tolerance on the objective is multiplied by: 1, or less if all its terms are near x."""
+    slope, bend = np.abs(program.q).max(initial=0.0), np.abs(program._P.data).max(initial=0.0)
+    length = _length(program, x)
+    return float(min(slope * length + bend * length**2, 1.0))
+
+
+def _length(program: ConeProgram, x: Array) -> float:
+    """The size of the objective's variables: 1, or less if they and the sides of the continuous rows are small."""
+    A, integer = program._A, program.integer
+    costly = (program.q != 0) | (np.diff(program._P.indptr) > 0)
+    if costly[integer].any():
+        return 1.0
+    sides = np.abs(program.b[A.indices[np.repeat(~integer, np.diff(A.indptr))]])
+    side = sides.max(where=sides < np.inf, initial=0.0)
+    return float(min(max(side, np.abs(x[costly]).max(initial=0.0)), 1.0)) if side else 1.0
 
 
 def is_linear(program: ConeProgram) -> bool:

@@ -101,7 +101,7 @@ class ConicRelaxation(Relaxation):
     def __init__(self, program: ConeProgram, model: Model, settings: Settings, deadline: float) -> None:
         self.lower, self.upper = model.lower.copy(), model.upper.copy()
         self.x, self.reduced_costs = np.zeros((2, len(model.cost)))
-        self._integer, self._deadline, self._unit = program.integer, deadline, objective_unit(program)
+        self._original, self._integer, self._deadline = program, program.integer, deadline
         self._program = program._replace(integer=np.zeros_like(program.integer))
         self._settings, self._solver = replace(settings, verbose=False, max_iters=None), InteriorPoint()
 
@@ -133,7 +133,8 @@ class ConicRelaxation(Relaxation):
         slacks = np.concatenate([solution.s, x - program.lower, program.upper - x])
         duals = np.concatenate([solution.z, z_lower, z_upper])
         gap = abs(float(slacks[duals != 0] @ duals[duals != 0]))
-        if self._unit == 0 or gap <= 100 * self._settings.tol_gap_rel * (abs(solution.objective) + self._unit):
+        unit = objective_unit(self._original, x)
+        if unit == 0 or gap <= 100 * self._settings.tol_gap_rel * (abs(solution.objective) + unit):
             gap = 0.0
         is_accurate = solution.status == statuses.OPTIMAL
         self.x[:], self.reduced_costs[:] = x, (z_lower - z_upper) * is_accurate

@@ -170,3 +170,14 @@ def test_progress_is_printed_only_when_asked_for(capsys):
 def test_miplib(name):
     program, row = public_problem(f"miplib/{name}")
     assert_matches(solve(program), row)
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1e-8])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_best_subset_does_not_depend_on_the_units(seed, unit):
+    rng = np.random.default_rng(seed)
+    A, b = rng.normal(size=(8, 4)), unit * rng.normal(size=8)
+    x, used = cp.Variable(4), cp.Variable(4, boolean=True)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b)), [cp.abs(x) <= 1e4 * unit * used, cp.sum(used) <= 2])
+    best = min(np.linalg.lstsq(A[:, [i, j]], b)[1][0] for i in range(4) for j in range(i))
+    assert problem.solve() / best == pytest.approx(1, rel=1e-4)
