@@ -11,7 +11,7 @@ price = pd.Series([3.0, 1.0, 2.0], ["oats", "milk", "eggs"])
 content = pd.DataFrame(np.array([[2.0, 0, 1], [0, 1, 1]]), ["fibre", "protein"], price.index)
 
 
-@pytest.mark.parametrize("operation", [operator.add, operator.sub, operator.truediv])
+@pytest.mark.parametrize("operation", [operator.add, operator.sub, operator.mul, operator.truediv])
 @pytest.mark.parametrize("data", [price, content + 1], ids=["series", "frame"])
 def test_pandas_on_either_side(operation, data):
     x = cp.Variable(index=data.index, columns=getattr(data, "columns", None), value=2 * data)

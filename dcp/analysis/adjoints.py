@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,36 +11,24 @@ from dcp.expressions import attributes, calculus
 from dcp.expressions.arithmetic import Add, Divide, Multiply, Negative, Product
 from dcp.expressions.arrays import Array, dense, sparse_matrix
 from dcp.expressions.constant import Constant
-from dcp.expressions.evaluation import arguments, evaluate_all
+from dcp.expressions.evaluation import evaluate_all
 from dcp.expressions.leaves import Leaf, Variable
 from dcp.expressions.linear import LinearMap
-from dcp.expressions.traits import HERMITIAN, NO_PARAMETERS, NO_VARIABLES, SYMMETRIC
-from dcp.expressions.tree import postorder
+from dcp.expressions.traits import HERMITIAN, SYMMETRIC
 
 
 def pull_back(seeds: Mapping[Any, Any], values: Mapping[Any, Any], wrt: str) -> dict[Any, Any] | None:
     """As `calculus.pull_back`, where an adjoint a of a complex node means that the result changes by Re(a·dnode)."""
-    independent = NO_VARIABLES if wrt == "variable" else NO_PARAMETERS
-    adjoints = dict(seeds)
-    with np.errstate(all="ignore"), suppress(NotImplementedError):
-        for node in reversed(postorder(seeds, lambda node: node._traits & independent)):
-            if node.args and not node._traits & independent:
-                moving = [k for k, arg in enumerate(node.args) if not arg._traits & independent]
-                adjoint, args = adjoints.pop(node), arguments(node, values)
-                steps = (
-                    None if args is None else _steps(node, adjoint.real if node.is_real() else adjoint, args, moving)
-                )
-                if steps is None:
-                    return None
-                for k, step in zip(moving, steps, strict=True):
-                    arg = node.args[k]
-                    adjoints[arg] = adjoints[arg] + step if arg in adjoints else step
-        return {leaf: a.real if leaf.is_real() else a for leaf, a in adjoints.items() if leaf._role == wrt}
-    return None
+    try:
+        found = calculus.pull_back(seeds, values, wrt, _steps)
+    except NotImplementedError:
+        return None
+    return found and {leaf: adjoint.real if leaf.is_real() else adjoint for leaf, adjoint in found.items()}
 
 
 def _steps(node: Any, adjoint: Any, args: list[Any], moving: list[int]) -> list[Any] | None:
     """The adjoint's share for each moving argument. A model built in a loop cannot afford a matrix for each term."""
+    adjoint = adjoint.real if node.is_real() else adjoint
     if isinstance(adjoint, np.ndarray) and isinstance(node, LinearMap):
         (rows, sources, weights), ends = node.matrix(), np.cumsum([arg.size for arg in node.args]).tolist()
         joined = np.zeros((*adjoint.shape[:-1], ends[-1]), adjoint.dtype)
@@ -57,8 +44,7 @@ def _steps(node: Any, adjoint: Any, args: list[Any], moving: list[int]) -> list[
             for k in moving
         ]
     if is_arithmetic or isinstance(node, Product | LinearMap) or all(arg.is_real() for arg in node.args):
-        jacobians = [node.jacobian(k, *args) for k in moving]  # holomorphic, or real
-        return None if any(jacobian is None for jacobian in jacobians) else [adjoint @ slope for slope in jacobians]
+        return calculus.by_jacobians(node, adjoint, args, moving)  # holomorphic, or real
     return _steps_by_parts(node, adjoint, args, moving)
 
 

@@ -20,7 +20,7 @@ from dcp.expressions.constraints import Comparison, Constraint
 from dcp.expressions.evaluation import evaluate, evaluate_all
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Variable
-from dcp.expressions.linear import Index, LinearMap, Rearrangement, Reshape, Sum, Transpose
+from dcp.expressions.linear import Index, Joined, LinearMap, Rearrangement, Reshape, Sum, Transpose
 from dcp.expressions.traits import NO_COMPLEX, NO_PARAMETERS, NO_VARIABLES, NUMERIC, REAL
 from dcp.expressions.weighted_sum import WeightedSum
 
@@ -318,7 +318,9 @@ def _is_outer(node: MatMul) -> bool:
 def _is_opaque(node: Expression) -> bool:
     """Whether to evaluate a node with no variables. The alternative, to look inside, keeps sparse data sparse."""
     if node._traits & NUMERIC == NUMERIC and (
-        node.size < BLOW_UP or isinstance(node, Transpose | Index | Wrap) or not node._traits & NO_COMPLEX
+        node.size < BLOW_UP
+        or isinstance(node, Transpose | Index | Wrap | Joined | Sum)
+        or not node._traits & NO_COMPLEX
     ):
         return True
     if isinstance(node, Multiply | MatMul) and node._traits & NO_COMPLEX:

@@ -14,7 +14,7 @@ from dcp.expressions.atom import Atom, Elementwise, Graph, Parts
 from dcp.expressions.classes import Degree
 from dcp.expressions.constant import Constant, as_expression
 from dcp.expressions.expression import Expression, bound
-from dcp.expressions.labels import Labels, agreed, labels_of
+from dcp.expressions.labels import Labels, agreed, is_pandas, labels_of
 from dcp.expressions.linear import Concatenate, Linear, broadcast, reshaped
 from dcp.expressions.printing import CALL, PRODUCT, SUM, UNARY, bracket
 from dcp.expressions.traits import (
@@ -390,12 +390,16 @@ class MatMul(Bilinear):
 
 
 def star(a: Any, b: Any) -> Expression:
-    """a * b: entry by entry, except where CVXPY reads it as a matrix product."""
-    a, b = as_expression(a), as_expression(b)
-    if a.shape and b.shape and a.size != 1 and b.size != 1 and a.shape[-1] == b.shape[-2 if b.ndim > 1 else 0]:
-        warn(
-            f"* between shapes {a.shape} and {b.shape} is a matrix product, as in CVXPY. "
-            "Write @ for that, or multiply(a, b) for the product entry by entry"
-        )
-        return bound.matmul(a, b)
-    return Multiply(a, b)
+    """a * b: entry by entry, except where CVXPY reads it as a matrix product. With pandas, always entry by entry."""
+    x, y = as_expression(a), as_expression(b)
+    if not (x.shape and y.shape) or x.size == 1 or y.size == 1 or x.shape[-1] != y.shape[-2 if y.ndim > 1 else 0]:
+        return Multiply(x, y)
+    if is_pandas(a) or is_pandas(b) or not x._traits & y._traits & NO_INDEX:
+        if not is_pandas(a) and x._traits & NO_INDEX:
+            warn("* with pandas data is entry by entry, where CVXPY reads a matrix product. Write @ or multiply(a, b)")
+        return Multiply(x, y)
+    warn(
+        f"* between shapes {x.shape} and {y.shape} is a matrix product, as in CVXPY. "
+        "Write @ for that, or multiply(a, b) for the product entry by entry"
+    )
+    return bound.matmul(x, y)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,18 @@ from dcp.expressions.evaluation import arguments, evaluate_all
 from dcp.expressions.traits import NO_PARAMETERS, NO_VARIABLES
 from dcp.expressions.tree import postorder
 
+# An atom, its adjoint, its arguments' values and which of them move → the share of each, or None.
+Step = Callable[[Any, Any, list[Any], list[int]], list[Any] | None]
 
-def pull_back(seeds: Mapping[Any, Any], values: Mapping[Any, Any], wrt: str = "variable") -> dict[Any, Any] | None:
+
+def by_jacobians(node: Any, adjoint: Any, args: list[Any], moving: list[int]) -> list[Any] | None:
+    slopes = [node.jacobian(k, *args) for k in moving]
+    return None if any(slope is None for slope in slopes) else [adjoint @ slope for slope in slopes]
+
+
+def pull_back(
+    seeds: Mapping[Any, Any], values: Mapping[Any, Any], wrt: str = "variable", step: Step = by_jacobians
+) -> dict[Any, Any] | None:
     """Reverse mode: Σ seed · ∂root/∂leaf for each leaf whose role is `wrt`, or None where there is no derivative.
 
     A seed is a vector with an entry for each entry of its root, or a sparse matrix with such rows.
@@ -24,16 +34,13 @@ def pull_back(seeds: Mapping[Any, Any], values: Mapping[Any, Any], wrt: str = "v
         for node in reversed(postorder(seeds, lambda node: node._traits & independent)):
             if node._role != "atom" or node._traits & independent:
                 continue
-            adjoint, args = adjoints.pop(node), arguments(node, values)
-            if args is None:
+            moving = [k for k, arg in enumerate(node.args) if not arg._traits & independent]
+            args = arguments(node, values)
+            if args is None or (shares := step(node, adjoints.pop(node), args, moving)) is None:
                 return None
-            for k, arg in enumerate(node.args):
-                if not arg._traits & independent:
-                    jacobian = node.jacobian(k, *args)
-                    if jacobian is None:
-                        return None
-                    step = adjoint @ jacobian
-                    adjoints[arg] = adjoints[arg] + step if arg in adjoints else step
+            for k, share in zip(moving, shares, strict=True):
+                arg = node.args[k]
+                adjoints[arg] = adjoints[arg] + share if arg in adjoints else share
     return {leaf: adjoint for leaf, adjoint in adjoints.items() if leaf._role == wrt}
 
 

@@ -19,17 +19,21 @@ from dcp.expressions.traits import NO_INDEX
 Labels = tuple[Any, ...]
 
 
-def index_of(data: object) -> Labels | None:
-    """The axes of a Series or DataFrame. pandas' default 0, 1, 2, … is a position and not a label."""
+def is_pandas(data: object) -> bool:
     pandas = sys.modules.get("pandas")
-    if pandas is None or not isinstance(data, pandas.Series | pandas.DataFrame):
+    return pandas is not None and isinstance(data, pandas.Series | pandas.DataFrame)
+
+
+def index_of(data: Any) -> Labels | None:
+    """The axes of a Series or DataFrame. pandas' default 0, 1, 2, … is a position and not a label."""
+    if not is_pandas(data):
         return None
-    labels = tuple(None if _is_default(axis, pandas) else axis for axis in data.axes)
+    labels = tuple(None if _is_default(axis) else axis for axis in data.axes)
     return labels if any(axis is not None for axis in labels) else None
 
 
-def _is_default(axis: Any, pandas: Any) -> bool:
-    return isinstance(axis, pandas.RangeIndex) and (axis.start, axis.step) == (0, 1)
+def _is_default(axis: Any) -> bool:
+    return isinstance(axis, sys.modules["pandas"].RangeIndex) and (axis.start, axis.step) == (0, 1)
 
 
 def share_matmul_with_pandas(expression: type[Any]) -> None:

@@ -32,6 +32,9 @@ def test_sparse_data_gives_what_dense_data_gives(call):
 def test_a_matrix_too_large_to_be_dense_stays_sparse(call):
     side = 300_000
     expression = call(-sp.eye_array(side))
+    if expression.ndim == 2:
+        program = cp.Problem(cp.Minimize(0), [expression @ cp.Variable(expression.shape[1]) <= 1]).cone_program()
+        assert program.A.nnz <= 4 * side
     assert expression.value.sum() == call(-np.eye(1)).value.sum() * side
 
 
