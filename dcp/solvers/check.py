@@ -23,6 +23,7 @@ from dcp.solvers.solution import Solution
 MARGIN = 100.0  # over the tolerances: a method meets them in its own units, and on the presolved program
 INACCURATE = 1e-4
 INTEGRALITY = 1e-5
+ROUNDING = 1e-12  # a certificate this good is exact but for rounding
 
 
 class Errors:
@@ -257,7 +258,9 @@ def _measures(errors: Errors, claim: str, solution: Solution, settings: Settings
     if claim == statuses.INFEASIBLE:
         if solution.z is None and (has_integers or errors.units.has_impossible_bound):
             return []
-        return [("its certificate", errors.certificate(solution), settings.tol_infeas)]
+        # A certificate proves nothing about data that is fainter than its own error.
+        resolution = max(0.1 * errors.units.faintest, ROUNDING) / MARGIN
+        return [("its certificate", errors.certificate(solution), min(settings.tol_infeas, resolution))]
     measures = [("feasibility", errors.feasibility(solution), settings.tol_feas)]
     if has_integers:
         measures.append(("integrality", errors.integrality(solution.x), INTEGRALITY / MARGIN))

@@ -9,15 +9,19 @@ from typing import Any
 import numpy as np
 
 from dcp.solvers import simplex
+from dcp.solvers.check import ROUNDING, Errors
 from dcp.solvers.csc import Csc
+from dcp.solvers.equilibration import Units
 from dcp.solvers.interior import InteriorPoint
 from dcp.solvers.linalg.ldl import Ldl
 from dcp.solvers.presolve import solve_presolved
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.settings import Settings
-from dcp.solvers.solution import SETTLED, USER_LIMIT, Solution
+from dcp.solvers.solution import INFEASIBLE, OPTIMAL, SETTLED, UNBOUNDED, USER_LIMIT, Solution
 
 LARGEST_FOR_SIMPLEX = 50_000  # rows and columns
+SMALL_FOR_SIMPLEX = 1000  # rows and columns at which a second opinion costs next to nothing
+FAINT_COST = 1e-7
 
 
 class Solver:
@@ -55,9 +59,23 @@ class Solver:
             return solve_semidefinite(program, settings, self._interior.solve)
         started = perf_counter()
         solution = solve_presolved(program, settings, self._interior.solve)
-        if solution.status not in SETTLED and program.cones.is_linear and not program._P.data.any():
+        if program.cones.is_linear and _is_doubtful(program, solution) and not program._P.data.any():
             return _settle_by_simplex(program, settings, solution, perf_counter() - started)
         return solution
+
+
+def _is_doubtful(program: ConeProgram, solution: Solution) -> bool:
+    """Whether a linear program stalled, or is small and has an answer that a near miss could have caused."""
+    if solution.status not in SETTLED:
+        return True
+    if len(program.q) + len(program.b) > SMALL_FOR_SIMPLEX:
+        return False
+    if solution.status == OPTIMAL:  # a cost under the tolerance may yet lead along a ray
+        costs = [abs(cost) for cost in program.q.tolist() if cost]
+        return bool(costs) and min(costs) < FAINT_COST * max(costs)
+    if solution.status == UNBOUNDED:
+        return Errors(Units(program)).ray(solution.ray) > ROUNDING
+    return solution.status == INFEASIBLE and ROUNDING < Errors(Units(program)).certificate(solution) < np.inf
 
 
 def _settle_by_simplex(program: ConeProgram, settings: Settings, stalled: Solution, elapsed: float) -> Solution:
@@ -69,10 +87,10 @@ def _settle_by_simplex(program: ConeProgram, settings: Settings, stalled: Soluti
     vertex = simplex.solve(
         program, replace(settings, max_iters=pivots, time_limit=max(settings.time_limit - elapsed, 0))
     )
-    if vertex.status not in SETTLED or vertex.status == USER_LIMIT:
+    if vertex.status not in SETTLED or vertex.status in (USER_LIMIT, stalled.status):
         return stalled
     vertex.iterations += stalled.iterations
-    vertex.message = "the interior-point method stalled, and the simplex method finished"
+    vertex.message = "the interior-point method left a doubt, and the simplex method settled it"
     return vertex
 
 

@@ -22,6 +22,7 @@ from dcp.solvers.solution import Solution
 
 ITERATIONS_PER_ATTEMPT = 200
 BOOSTS = 3
+FAINT = 1e-6  # data this far below its natural unit is near the tolerances
 STALLED = "the iteration stalled, as it can when no optimum is attained or the data span too many powers of ten"
 FINAL = (statuses.OPTIMAL, statuses.INFEASIBLE, statuses.UNBOUNDED)
 
@@ -54,8 +55,9 @@ class InteriorPoint:
             best = balanced
         elif best.status not in FINAL and not budget.is_spent():
             stretched = Units(program)
-            # A huge x in a semidefinite program means that no optimum is attained, and stretching sends it further.
-            if best.x is not None and not program.cones.psd and stretched.stretch_to(best.x):
+            # A huge x in a semidefinite program with tame data means that no optimum is attained.
+            may_stretch = not program.cones.psd or units.faintest < FAINT
+            if best.x is not None and may_stretch and stretched.stretch_to(best.x):
                 follower.load(stretched)
             second, error = _run(follower, units, settings, budget, cautious=True)
             if second.status in FINAL or error < least:
@@ -123,7 +125,7 @@ def _may_be_lopsided(units: Units, solution: Solution) -> bool:
         return False
     if solution.status != statuses.OPTIMAL or solution.objective is None:
         return True
-    return units.faintest < 1e-6 or 0 < abs(solution.objective - units.program.r) < 1e-4 * units.cost
+    return units.faintest < FAINT or 0 < abs(solution.objective - units.program.r) < 1e-4 * units.cost
 
 
 def _boosted(units: Units, first: Solution, settings: Settings, budget: _Budget) -> Solution | None:

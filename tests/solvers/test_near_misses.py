@@ -1,0 +1,28 @@
+"""Programs that are within a tolerance of having another status."""
+
+import numpy as np
+import pytest
+
+import dcp as cp
+
+x, y, X = cp.Variable(), cp.Variable(), cp.Variable((2, 2), PSD=True)
+
+
+@pytest.mark.parametrize(
+    ("cost", "constraints", "optimum"),
+    [
+        (y - 1e-9 * x, [y >= 1, x >= 0, x + y >= 2], -np.inf),
+        (x, [y >= x + 1, y <= (1 + 2**-30) * x], 2**30),
+        (-x, [y >= (1 + 2**-33) * x, y <= x + 1], -(2**33)),
+        (-cp.log_det(X), [X[0, 0] <= 1e9, X[1, 1] <= 2e-9], -np.log(2)),
+    ],
+)
+def test_the_answer_is_right(cost, constraints, optimum):
+    assert cp.Problem(cp.Minimize(cost), constraints).solve() == pytest.approx(optimum, rel=1e-5)
+
+
+def test_a_certificate_coarser_than_the_data_is_not_trusted():
+    problem = cp.Problem(cp.Minimize(X[0, 0]), [X[0, 1] == 1, X[1, 1] <= 1e-9])  # feasible, at 1e9
+    with pytest.warns(UserWarning, match="inaccurate"):
+        problem.solve()
+    assert problem.status != cp.INFEASIBLE
