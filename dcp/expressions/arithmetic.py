@@ -389,8 +389,18 @@ class MatMul(Bilinear):
         return (*[None] * len(self.sizes()[0]), *a[-2:-1], *(b[-1:] if len(b) > 1 else ()))
 
 
+def _scaled(number: Constant, x: Expression) -> Multiply:
+    """The general rule, cut short for the commonest product: a real number other than 0, times an expression."""
+    product = object.__new__(Multiply)
+    product.args, product.shape = (number, x), x.shape
+    product._traits = x._traits if number._traits & NONNEG else negated(x._traits)
+    return product
+
+
 def star(a: Any, b: Any) -> Expression:
     """a * b: entry by entry, except where CVXPY reads it as a matrix product. With pandas, always entry by entry."""
+    if isinstance(a, float | int) and abs(a) > 0 and b._traits & NO_INDEX:
+        return _scaled(Constant(a), b)
     x, y = as_expression(a), as_expression(b)
     if not (x.shape and y.shape) or x.size == 1 or y.size == 1 or x.shape[-1] != y.shape[-2 if y.ndim > 1 else 0]:
         return Multiply(x, y)

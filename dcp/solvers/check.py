@@ -258,8 +258,8 @@ def _measures(errors: Errors, claim: str, solution: Solution, settings: Settings
     if claim == statuses.INFEASIBLE:
         if solution.z is None and (has_integers or errors.units.has_impossible_bound):
             return []
-        # A certificate proves nothing about data that is fainter than its own error.
-        resolution = max(0.1 * errors.units.faintest, ROUNDING) / MARGIN
+        # A curved cone can turn data fainter than the certificate's error into a solution: y ≥ 1/ε where xy ≥ 1, x ≤ ε.
+        resolution = INFINITY if errors.curved is None else max(0.1 * errors.units.faintest, ROUNDING) / MARGIN
         return [("its certificate", errors.certificate(solution), min(settings.tol_infeas, resolution))]
     measures = [("feasibility", errors.feasibility(solution), settings.tol_feas)]
     if has_integers:
