@@ -1,12 +1,12 @@
 import multiprocessing
 import os
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 
 import numpy as np
 import pytest
 
 import dcp as cp
-from dcp.sweeps import sweep
+from dcp.sweeps import executors, sweep
 
 
 def clipped():
@@ -74,18 +74,28 @@ def test_mistakes_are_refused_before_any_solve():
         problem.sweep({top: [1]})
 
 
-def test_processes_get_the_problem_about_once_each():
-    class Counting(ProcessPoolExecutor):
-        calls = sent = 0
+def test_processes():
+    problem, x, a, _ = clipped()
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        check(problem.sweep({a: TARGETS}, pool), problem, x)
+
+
+def test_the_problem_is_sent_once_and_again_only_to_a_new_worker():
+    class OneWorker(Executor):
+        _max_workers, calls, sent = 1, 0, []
 
         def submit(self, function, key, packed, cases):
-            self.calls, self.sent = self.calls + 1, self.sent + (packed is not None)
-            return super().submit(function, key, packed, cases)
+            self.calls += 1
+            self.sent += [self.calls] * (packed is not None)
+            if self.calls == 5:
+                executors._received.clear()  # as if the worker had been replaced
+            future = Future()
+            future.set_result(function(key, packed, cases))
+            return future
 
     problem, x, a, _ = clipped()
-    with Counting(2, multiprocessing.get_context("spawn")) as pool:
-        check(problem.sweep({a: TARGETS}, pool), problem, x)
-    assert pool.calls >= 40 and pool.sent <= 6
+    check(problem.sweep({a: TARGETS}, worker := OneWorker()), problem, x)
+    assert worker.sent == [1, 6] and worker.calls > 15
 
 
 def test_a_dask_cluster_that_loses_a_worker():
