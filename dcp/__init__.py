@@ -17,7 +17,6 @@ import typing as _typing
 from dcp import _bindings as _bindings
 from dcp import atoms, constraints, error, methods, settings, solvers, transforms
 from dcp.analysis.conjugates import conjugate, suppfunc
-from dcp.analysis.tradeoff import pareto
 from dcp.atoms import *  # noqa: F403
 from dcp.compat import paths as _paths
 from dcp.compat import solver_names as _solver_names
@@ -32,7 +31,6 @@ from dcp.expressions.constraints import Constraint, NonNeg, NonPos, Zero
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import CallbackParam, Parameter, Variable
 from dcp.expressions.objectives import Maximize, Minimize, Objective
-from dcp.io.reading import read
 from dcp.problem import Problem
 from dcp.settings import COO_CANON_BACKEND, CPP_CANON_BACKEND, SCIPY_CANON_BACKEND
 from dcp.solvers import ConeProgram, Cones
@@ -70,19 +68,35 @@ __all__ += _solver_names.__all__
 _paths.install()
 
 
+# What loads on use, to keep the import quick: these modules, and these names from their homes.
+_MODULES = ("formats", "io", "sweeps", "torch")
+_HOMES = {
+    "check_atom": "own_atoms",
+    "consensus": "sweeps.consensus",
+    "define_atom": "own_atoms",
+    "pareto": "analysis.tradeoff",
+    "read": "io.reading",
+}
+
+
 def _load(name: str) -> _typing.Any:
-    if name == "torch":  # loads PyTorch, so only on use
-        return _importlib.import_module("dcp.torch")
-    if name in ("define_atom", "check_atom"):
-        return getattr(_importlib.import_module("dcp.own_atoms"), name)
-    if name == "consensus":
-        return _importlib.import_module("dcp.sweeps.consensus").consensus
+    if name in _MODULES:
+        return _importlib.import_module(f"dcp.{name}")
+    if name in _HOMES:
+        return getattr(_importlib.import_module(f"dcp.{_HOMES[name]}"), name)
     raise AttributeError(f"dcp has no name {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *_HOMES]
 
 
 # Type checkers see the names that load on use, and no `__getattr__`, which would make them accept any misspelling.
 if _typing.TYPE_CHECKING:
+    from dcp import formats as formats
     from dcp import torch as torch
+    from dcp.analysis.tradeoff import pareto
+    from dcp.io.reading import read
     from dcp.own_atoms import check_atom, define_atom
     from dcp.sweeps.consensus import consensus
 else:

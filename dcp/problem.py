@@ -13,7 +13,6 @@ from dcp._warnings import warn
 from dcp.atoms.powers import warn_of_hidden_domains
 from dcp.canon.checks import refuse_nan
 from dcp.canon.model import Formulation, Solved
-from dcp.canon.quasiconvex import solve_quasiconvex
 from dcp.compat._constraint_list import ConstraintList
 from dcp.compat.options import _without_diffcp, configure
 from dcp.compat.solver_names import DCP
@@ -27,13 +26,10 @@ from dcp.expressions.leaves import Parameter, Variable
 from dcp.expressions.objectives import Objective
 from dcp.expressions.traits import NO_CHOICES
 from dcp.expressions.tree import Tree
-from dcp.io import writing
-from dcp.methods import driver as classical
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.settings import METHODS
 from dcp.solvers.solution import INFEASIBLE, INFEASIBLE_INACCURATE, SOLVER_ERROR, USER_LIMIT
 from dcp.statistics import Result, SizeMetrics, SolverStats
-from dcp.sweeps.sweep import Sweep, sweep
 
 if TYPE_CHECKING:
     from dcp._options import ClassicalMethod, MaybeNone, SolveOptions, SolverMethod, SolverOptions
@@ -44,6 +40,7 @@ if TYPE_CHECKING:
     from dcp.analysis.sensitivity import Sensitivity
     from dcp.analysis.verification import Verification
     from dcp.compat.problem_data import SolvingChain
+    from dcp.sweeps.sweep import Sweep
 
 MOST_PRINTED = 200  # constraints
 
@@ -294,6 +291,8 @@ class Problem(Tree):
         >>> print(f"{cp.read('model.mps').solve():.3f}")
         2.000
         """
+        from dcp.io import writing
+
         self._require_rules(gp=False)
         writing.write(self._model.compiled(), path)
 
@@ -409,8 +408,11 @@ class Problem(Tree):
         """
         if method in self._registered:
             return self._registered[method](self, *args, **options)
-        if method is not None and method not in (known := [*METHODS, *classical.METHODS, *self._registered]):
-            raise ValueError(f"unknown method {method!r}; the methods are {', '.join(known)}")
+        if method not in (None, *METHODS):
+            from dcp.methods import driver
+
+            if method not in (known := [*METHODS, *driver.METHODS, *self._registered]):
+                raise ValueError(f"unknown method {method!r}; the methods are {', '.join(known)}")
         return self._solve(*args, **options) if method is None else self._solve(*args, method=method, **options)
 
     def _solve(
@@ -436,13 +438,16 @@ class Problem(Tree):
             options["verbose"] = True
         if requires_grad:
             options = _without_diffcp(options)
-        if rewrite and (gp or qcp or options.get("method") in classical.METHODS):
+        is_classical = options.get("method", "auto") not in METHODS
+        if rewrite and (gp or qcp or is_classical):
             raise ValueError("rewrite=True takes neither gp=True, qcp=True nor a classical method")
         if rewrite and not self.is_dcp():
             self._rewritten = self._rewritten or rewritten(self)
             return self._record(self._rewritten.solve(*configure(solver, options), enforce_dpp))
         bracket = {name: options.pop(name) for name in ("low", "high", "eps") if qcp and name in options}
         if qcp and not self.is_dcp():
+            from dcp.canon.quasiconvex import solve_quasiconvex
+
             solved = solve_quasiconvex(self._model, *configure(solver, options), **bracket)
             if solved is None:
                 raise rule_error(self, "dqcp")
@@ -450,10 +455,12 @@ class Problem(Tree):
         self._require_rules(gp)
         if enforce_dpp and not self.is_dpp("dgp" if gp else "dcp"):
             raise DPPError("the problem is not DPP; without enforce_dpp it still solves again without compiling again")
-        if options.get("method") in classical.METHODS:
+        if is_classical:
+            from dcp.methods import driver
+
             if solver not in (None, DCP):
                 raise ValueError("the classical methods run on their own: they take no solver")
-            return self._record(classical.solve(self._model, options.pop("method"), options, gp))
+            return self._record(driver.solve(self._model, options.pop("method"), options, gp))
         if options.pop("tableau", False):
             from dcp.methods import tableau
 
@@ -513,6 +520,8 @@ class Problem(Tree):
         >>> cp.Problem(cp.Minimize(x**2), [x >= least]).sweep({least: [1, 2, 3]}).values.round(3)
         array([1., 4., 9.])
         """
+        from dcp.sweeps.sweep import sweep
+
         self._require_rules(gp)
         return sweep(self._model.compiled(gp), values, executor, solver, **options)
 

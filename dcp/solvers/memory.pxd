@@ -10,4 +10,5 @@ cdef class Arena:
 cdef double* doubles_of(object array) except NULL
 cdef int* ints_of(object array) except NULL
 cdef object double_array(const double* values, Py_ssize_t count)
+cdef object double_matrix(const double* values, Py_ssize_t rows, Py_ssize_t columns)
 cdef object int_array(const int* values, Py_ssize_t count)

@@ -71,6 +71,14 @@ def double_array(values: cython.p_const_double, count: cython.Py_ssize_t) -> obj
     return array
 
 
+def double_matrix(values: cython.p_const_double, rows: cython.Py_ssize_t, columns: cython.Py_ssize_t) -> object:
+    """A NumPy copy of values that lie row by row."""
+    shape = cython.declare(cnp.npy_intp[2], [rows, columns])
+    array = cnp.PyArray_EMPTY(2, shape, cnp.NPY_FLOAT64, 0)
+    memcpy(cnp.PyArray_DATA(array), values, rows * columns * cython.sizeof(cython.double))
+    return array
+
+
 def int_array(values: cython.p_const_int, count: cython.Py_ssize_t) -> object:
     """A NumPy copy."""
     length: cnp.npy_intp = count

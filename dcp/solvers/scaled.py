@@ -151,7 +151,9 @@ class ScaledProgram:
     def fits(self, scaling: Scaling) -> cython.bint:
         """Whether another program has the same pattern, cones and finite bounds."""
         own = self.scaling
-        if scaling.n != own.n or scaling.m != own.m or scaling.program.cones != own.program.cones:
+        if scaling.n != own.n or scaling.m != own.m:
+            return False
+        if scaling.program.cones is not own.program.cones and scaling.program.cones != own.program.cones:
             return False
         if not (same_pattern(scaling.A, own.A, own.n) and same_pattern(scaling.P, own.P, own.n)):
             return False

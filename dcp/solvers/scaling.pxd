@@ -27,6 +27,9 @@ cdef class Scaling:
     cdef double weight_in_doubt
     cdef readonly double forced  # the largest right-hand side that keeps x from 0, in these units
 
+    cdef Scaling source  # the one whose balance this has taken, if any
+    cdef double* balanced  # if not, the columns as the balance left them
+
     cdef Arena arena
     cdef int* first
     cdef int* row_entries
@@ -36,6 +39,7 @@ cdef class Scaling:
 
     cdef void group_rows(self, object cones) except *
     cdef void find_demands(self, int second_order, int semidefinite) noexcept nogil
+    cdef bint has_border_of(self, Scaling other) except -1
     cdef void balance(self, double* work) noexcept nogil
     cdef void follow_columns(self) noexcept nogil
     cdef void normalise_rows(self) noexcept nogil

@@ -8,7 +8,7 @@ a mean entry of 1 in every row and column has one, and an entry near zero barely
 
 import cython
 from cython.cimports.dcp.solvers.memory import Arena, double_array, doubles_of, ints_of
-from cython.cimports.dcp.solvers.vectors import dot, largest, set_all
+from cython.cimports.dcp.solvers.vectors import dot, largest, set_all, set_multiple
 from cython.cimports.libc.math import INFINITY, exp, fabs, log, sqrt
 
 from dcp.solvers.csc import Array, Csc
@@ -17,14 +17,17 @@ from dcp.solvers.program import ConeProgram, Cones
 if not cython.compiled:
     from cython.cimports.dcp.solvers.scaling import Matrix
 
+STALE = cython.declare(cython.double, 100)  # a number that has changed by more than this factor needs a new balance
+
 
 class Scaling:
     """x = column·x̂, s = row·ŝ, and the objective is cost times the scaled one. Also holds pointers to the data.
 
-    Rows are scaled in groups: a linear row alone, and the rows of any other cone together.
+    Rows are scaled in groups: a linear row alone, and the rows of any other cone together. The balance
+    between the columns is taken from `last`, the scaling of an earlier program with the same cones, if it still holds.
     """
 
-    def __init__(self, program: ConeProgram) -> None:
+    def __init__(self, program: ConeProgram, last: Scaling | None = None) -> None:
         self.program, self.arena = program, Arena()
         self.n, self.m = len(program.q), len(program.b)
         self.A, self.P = matrix_of(program._A), matrix_of(program._P)
@@ -33,9 +36,9 @@ class Scaling:
         self.column, self.curvature = self.arena.doubles(self.n), self.arena.doubles(self.n)
         self.row, self.row_entries = self.arena.doubles(self.m), self.arena.ints(self.m)
         for j in range(self.n):
-            last = self.P.start[j + 1] - 1
-            if last >= self.P.start[j] and self.P.index[last] == j:
-                self.curvature[j] = sqrt(fabs(self.P.value[last]))
+            end = self.P.start[j + 1] - 1
+            if end >= self.P.start[j] and self.P.index[end] == j:
+                self.curvature[j] = sqrt(fabs(self.P.value[end]))
         for k in range(self.A.start[self.n]):
             self.row_entries[self.A.index[k]] += self.A.value[k] != 0
         self.has_empty_side = self.has_impossible_bound = False
@@ -48,7 +51,15 @@ class Scaling:
             self.has_empty_side |= self.row_entries[i] == 0 and 0 < fabs(self.b[i]) < 1
         self.weight_in_doubt = program._weight
         work = self.arena.doubles(2 * self.n + self.m + self.groups)
-        self.balance(work)
+        if last is not None and last.source is not None:
+            last = last.source
+        if last is not None and self.has_border_of(last):
+            self.source = last
+            set_multiple(self.column, 1, last.balanced, self.n)
+        else:
+            self.balance(work)
+            self.balanced = self.arena.doubles(self.n)
+            set_multiple(self.balanced, 1, self.column, self.n)
         self.normalise_rows()
         size = self.size_of_x(work)
         for j in range(self.n):
@@ -116,6 +127,19 @@ class Scaling:
                 self.weight[g] += self.row_entries[i]
             if self.zero <= g < self.linear and (self.weight[g] == 1 or fabs(size) == INFINITY):
                 self.weight[g] = 0
+
+    def has_border_of(self, other: Scaling) -> cython.bint:
+        """Whether A is the same array, and no other number with a say in the balance has changed much."""
+        if self.A.value != other.A.value or self.A.index != other.A.index or self.A.start != other.A.start:
+            return False
+        for j in range(self.n):
+            if not (is_near(self.q[j], other.q[j]) and is_near(self.curvature[j], other.curvature[j])):
+                return False
+        for g in range(self.groups):
+            demand, before = max(self.demand[g], 0), max(other.demand[g], 0)
+            if self.weight[g] != other.weight[g] or (self.weight[g] and not is_near(demand, before)):
+                return False
+        return True
 
     def balance(self, work: cython.p_double) -> cython.void:
         """Sinkhorn's iteration on |A|, bordered by the column of demands and by the rows |q| and √diag P."""
@@ -224,6 +248,12 @@ def is_plainly_definite(packed: cython.p_const_double, count: cython.int) -> cyt
         else:
             rest += packed[i] * packed[i]
     return least > sqrt(rest)
+
+
+@cython.cfunc
+@cython.exceptval(check=False)
+def is_near(first: cython.double, second: cython.double) -> cython.bint:
+    return fabs(first) <= STALE * fabs(second) and fabs(second) <= STALE * fabs(first)
 
 
 @cython.cfunc

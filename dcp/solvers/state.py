@@ -40,7 +40,7 @@ class State:
         external: Engine | None,
         solver: Callable[[], Solver],
     ) -> None:
-        scaling = Scaling(program)
+        scaling = kept.scaling = Scaling(program, kept.scaling)
         if scaling.has_empty_side:
             scaling = Scaling(without_round_off(program))
         self.program: ConeProgram = scaling.program

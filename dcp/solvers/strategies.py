@@ -69,7 +69,7 @@ def has_last_path(state: State) -> bool:
 def has_last_active_set(state: State) -> bool:
     kept = state.kept
     is_served = kept.answer is not None and has_last_path(state) and not state.settings.crossover
-    return is_served and state.program.cones.is_linear and kept.active_set.takes_its_turn()
+    return is_served and state.program.cones.is_linear and kept.active_set.waiting < 0
 
 
 def may_interior_be_cheap(state: State) -> bool:

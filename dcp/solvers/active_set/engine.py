@@ -23,14 +23,11 @@ class ActiveSet:
 
     def __init__(self) -> None:
         self._homotopy: Homotopy | None = None
-        self._pause = self._waiting = 0
-
-    def takes_its_turn(self) -> bool:
-        self._waiting -= 1
-        return self._waiting < 0
+        self._pause = 0
+        self.waiting = 0  # the solves that it has still to sit out, counted down past 0
 
     def note(self, has_served: bool) -> None:
-        self._waiting = 0 if has_served else self._pause
+        self.waiting = 0 if has_served else self._pause
         self._pause = 0 if has_served else min(2 * self._pause + 1, LONGEST_PAUSE)
 
     def candidates(

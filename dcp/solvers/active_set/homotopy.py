@@ -8,24 +8,22 @@ the system make such a pass one step of the proximal method of multipliers, so a
 
 import cython
 from cython.cimports.dcp.solvers.active_set.system import ActiveSystem
+from cython.cimports.dcp.solvers.interior.history import History
 from cython.cimports.dcp.solvers.interior.iterate import Iterate
-from cython.cimports.dcp.solvers.memory import double_array
 from cython.cimports.dcp.solvers.scaled import ScaledProgram
 from cython.cimports.dcp.solvers.scaling import Scaling
 from cython.cimports.dcp.solvers.vectors import add_multiple, largest, set_multiple
 from cython.cimports.libc.math import INFINITY, fabs, log10
 from cython.cimports.libc.string import memcmp
 
-from dcp.solvers.csc import Array
-from dcp.solvers.solution import HISTORY_COLUMNS, LONGEST_TRACED, Candidate, Solution
+from dcp.solvers.solution import Candidate, Solution
 
 EFFORT = cython.declare(cython.double, 8)  # the most work, in factorisations: about half of a cold solve
 TIE = cython.declare(cython.double, 1e-12)  # a slack and a multiplier this small do not say whether their row is active
 NOISE = cython.declare(cython.double, 1e-9)  # of a solve, as a share of its right-hand side
 STALE = cython.declare(cython.double, 2)  # powers of ten by which the unit of the objective may have moved
 STALLS = cython.declare(cython.int, 3)
-HISTORY = cython.declare(cython.int, len(HISTORY_COLUMNS))
-MOST_RECORDS = cython.declare(cython.int, 4)  # the start, and the end of each run
+BRIEF = cython.declare(cython.double, 1e5)  # flops. Handing the GIL to another thread and back would take longer
 
 
 class Homotopy:
@@ -36,8 +34,7 @@ class Homotopy:
         program.load(scaling)
         self.system, self.point = ActiveSystem(program, deadline, most_flops), Iterate(program)
         self.direction, self.flops = program.arena.doubles(program.n + program.m), self.system.kkt.ldl.flops
-        self.width = HISTORY + (program.n if program.n <= LONGEST_TRACED else 0)
-        self.records = program.arena.doubles(MOST_RECORDS * self.width)
+        self.history = History(self.point)
         for i in range(program.m):
             self.system.is_active[i] = True
 
@@ -68,34 +65,30 @@ class Homotopy:
             s[i], z[i] = (0.0, max(z[i], 0)) if system.is_active[i] else (max(s[i], 0), 0.0)
         system.kkt.ldl.deadline, system.work, self.is_in_step, self.steps = deadline, 0, False, 0
         self.most_work = EFFORT * (system.factor_flops + 8 * system.solve_flops)
-        self.recorded = 0
+        self.history.count = 0
         self.measure()
         self.record(0)
 
     def run(self, aim: cython.double) -> Candidate | None:
         """The point with an error of `aim`, or as near as the arithmetic gets. None if the way there is too long."""
-        with cython.nogil:
+        if self.most_work < BRIEF:
             is_near = self.converge(aim)
+        else:
+            with cython.nogil:
+                is_near = self.converge(aim)
         if not is_near:
             return None
         self.record(1)
         found = self.program.point_of(self.point.x, self.point.s, self.point.z)
-        records: Array = double_array(self.records, self.recorded * self.width)
-        records = records.reshape(self.recorded, self.width)
-        found._history, found._path = records[:, :HISTORY], records[:, HISTORY:] if self.width > HISTORY else None
+        self.history.attach_to(found)
         return found
 
     def record(self, step: cython.double) -> cython.void:
-        """Add a row of HISTORY_COLUMNS, followed by x if it is short."""
-        program, point, cost = self.program, self.point, self.program.scaling.cost
-        self.recorded = min(self.recorded + 1, MOST_RECORDS)
-        row = self.records + (self.recorded - 1) * self.width
+        point = self.point
         primal, dual = point.quadratic / 2 + point.linear, -point.quadratic / 2 - point.dual_linear
-        row[0], row[1] = cost * (program.constant + primal), cost * (program.constant + dual)
-        row[2], row[5], row[6] = fabs(primal - dual) / max(fabs(primal), 1), 0, step
-        row[3], row[4] = largest(point.rz, program.m), largest(point.rx, program.n)
-        for j in range(self.width - HISTORY):
-            row[HISTORY + j] = point.x[j] * program.scaling.column[j]
+        gap, point.mu = fabs(primal - dual) / max(fabs(primal), 1), 0
+        self.history.reserve(1)
+        self.history.add(gap, largest(point.rz, self.program.m), largest(point.rx, self.program.n), step)
 
     def converge(self, aim: cython.double) -> cython.bint:
         stalls: cython.int = 0

@@ -1,5 +1,6 @@
 cimport cython
 
+from dcp.solvers.interior.history cimport History
 from dcp.solvers.interior.iterate cimport Direction, Iterate
 from dcp.solvers.interior.newton cimport Newton
 from dcp.solvers.scaled cimport ScaledProgram
@@ -24,8 +25,7 @@ cdef class PathFollower:
     cdef int correctors, limit
     cdef readonly int iterations
     cdef Outcome outcome
-    cdef int recorded, capacity, width
-    cdef double* records
+    cdef History history
 
     cdef Outcome iterate(self, int count, int limit) except? Outcome.STALLED nogil
     cdef Outcome start(self) except? Outcome.STALLED nogil
@@ -40,5 +40,3 @@ cdef class PathFollower:
     cdef void aim(self, double sigma, double trust) noexcept nogil
     cdef void shorten(self, double sigma) noexcept nogil
     cdef Outcome centre(self) except? Outcome.STALLED nogil
-    cdef void record(self) noexcept nogil
-    cdef void reserve(self, int rows) except *

@@ -6,17 +6,16 @@ from time import perf_counter
 
 import cython
 from cython.cimports.cpython.exc import PyErr_CheckSignals
+from cython.cimports.dcp.solvers.interior.history import History
 from cython.cimports.dcp.solvers.interior.iterate import Direction, Iterate
 from cython.cimports.dcp.solvers.interior.newton import Newton
 from cython.cimports.dcp.solvers.interior.termination import Outcome, Termination
 from cython.cimports.dcp.solvers.linalg.ldl import OUT_OF_TIME
-from cython.cimports.dcp.solvers.memory import double_array
 from cython.cimports.dcp.solvers.scaled import ScaledProgram
 from cython.cimports.dcp.solvers.scaling import Scaling
 from cython.cimports.dcp.solvers.vectors import add_multiple, clamp, dot, largest, set_all, set_multiple, set_sum
 from cython.cimports.libc.math import INFINITY, log2
 
-from dcp.solvers import solution as statuses
 from dcp.solvers.csc import Array
 from dcp.solvers.settings import Settings
 from dcp.solvers.solution import Candidate
@@ -25,8 +24,6 @@ FASTEST_RATE = cython.declare(cython.double, 1e11)  # flops a second, to foresee
 LONG_ITERATION = cython.declare(cython.double, 1e9)  # flops
 WARM_DEPTH = cython.declare(cython.double, 0.3)  # how far inside the cones a warm start lies, per unit of residual
 LEAST_DEPTH = cython.declare(cython.double, 1e-7)
-HISTORY = cython.declare(cython.int, len(statuses.HISTORY_COLUMNS))
-LONGEST_TRACED = cython.declare(cython.int, statuses.LONGEST_TRACED)
 
 
 class PathFollower:
@@ -40,9 +37,7 @@ class PathFollower:
         self.termination = Termination(program, self.point)
         self.direction, self.trial = self.newton.new_direction(), self.newton.new_direction()
         self.trial_s, self.trial_z = program.arena.doubles(program.m), program.arena.doubles(program.m)
-        self.width = HISTORY + (program.n if program.n <= LONGEST_TRACED else 0)
-        self.capacity = 16
-        self.records = program.arena.doubles(self.capacity * self.width)
+        self.history = History(self.point)
         self.flops = self.factor_flops = self.newton.kkt.ldl.flops
         if program.nonlinear_condensed is not None:
             self.flops += 100 * sum([side**3 for side in scaling.program.cones.psd])
@@ -72,7 +67,7 @@ class PathFollower:
         precise: cython.bint = self.work < 5e5 and settings.is_precise
         self.polishes = precise and not self.program.is_linear
         self.termination.reset(settings, 1e-2 if self.polishes else 1e-6 if precise else 1)
-        self.iterations = self.recorded = self.is_warm = 0
+        self.iterations = self.history.count = self.is_warm = 0
         self.can_go_on, self.offered, self.pace = True, INFINITY, self.flops / FASTEST_RATE
 
     def start_near(self, start: Candidate) -> bool:
@@ -100,7 +95,7 @@ class PathFollower:
         """Iterate until the aim is met, the iteration stalls, or another step would overrun a limit."""
         # The GIL is taken back, to look at the clock and for Ctrl-C, about once a millisecond.
         batch: cython.int = 1 if report else cython.cast(cython.int, clamp(1e7 / self.work, 1, 16))
-        deadline, before = self.newton.kkt.ldl.deadline, self.recorded
+        deadline, before = self.newton.kkt.ldl.deadline, self.history.count
         self.outcome = Outcome.RUNNING
         while self.outcome == Outcome.RUNNING:
             PyErr_CheckSignals()
@@ -108,14 +103,14 @@ class PathFollower:
             if now + self.pace >= deadline:
                 self.outcome = Outcome.LATE
                 break
-            self.reserve(self.recorded + batch)
+            self.history.reserve(batch)
             with cython.nogil:
                 self.outcome = self.iterate(batch, self.limit)
             if deadline < INFINITY:
                 self.pace = perf_counter() - now
-            if report and self.recorded > before:
-                report(self.iterations, double_array(self.records + before * self.width, HISTORY))
-                before = self.recorded
+            if report and self.history.count > before:
+                report(self.iterations, self.history.row(before))
+                before = self.history.count
 
     @property
     def is_out_of_time(self) -> bool:
@@ -123,13 +118,13 @@ class PathFollower:
 
     def iterate(self, count: cython.int, limit: cython.int) -> Outcome:
         for _ in range(count):
-            outcome = self.step() if self.recorded else self.start()
+            outcome = self.step() if self.history.count else self.start()
             if outcome != Outcome.RUNNING:
                 return outcome
-            self.iterations = self.recorded
+            self.iterations = self.history.count
             self.point.measure()
             outcome = self.termination.check()
-            self.record()
+            self.history.add(self.termination.gap, self.termination.primal, self.termination.dual, self.last_step)
             if outcome == Outcome.FINISHED and self.polishes and self.termination.best_error <= 1:
                 return self.centre()
             if outcome != Outcome.RUNNING:
@@ -311,35 +306,17 @@ class PathFollower:
             if not gain > 1.05:
                 return
 
-    def reserve(self, rows: cython.int) -> cython.void:
-        if rows > self.capacity:
-            self.capacity = max(rows, 2 * self.capacity)
-            records = self.program.arena.doubles(self.capacity * self.width)
-            set_multiple(records, 1, self.records, self.recorded * self.width)
-            self.records = records
-
-    def record(self) -> cython.void:
-        """Add a row of HISTORY_COLUMNS, followed by x if it is short."""
-        row, cost = self.records + self.recorded * self.width, self.program.scaling.cost
-        row[0] = cost * (self.program.constant + self.point.quadratic / 2 + self.point.linear)
-        row[1] = cost * (self.program.constant - self.point.quadratic / 2 - self.point.dual_linear)
-        row[2], row[3], row[4] = self.termination.gap, self.termination.primal, self.termination.dual
-        row[5], row[6] = cost * self.point.mu, self.last_step
-        for j in range(self.width - HISTORY):
-            row[HISTORY + j] = self.point.x[j] * self.program.scaling.column[j]
-        self.recorded += 1
-
     def take_step(self) -> Candidate | None:
         """One iteration and its point, whatever its error. None at a stall or a limit."""
         if self.iterations >= self.limit or perf_counter() >= self.newton.kkt.ldl.deadline:
             return None
         PyErr_CheckSignals()
-        before = self.recorded
-        self.reserve(before + 1)
+        before = self.history.count
+        self.history.reserve(1)
         self.polishes = False
         with cython.nogil:
             self.iterate(1, self.limit)
-        return self.candidate_at(self.point) if self.recorded > before else None
+        return self.candidate_at(self.point) if self.history.count > before else None
 
     def candidate_at(self, point: Iterate) -> Candidate:
         return self.program.point_of(point.x, point.s, point.z)
@@ -347,19 +324,16 @@ class PathFollower:
     def candidates(self) -> list[Candidate]:
         """The best point and the best certificate that have not been offered yet, the likelier first."""
         program, ending, found = self.program, self.termination, []
-        records: Array = double_array(self.records, self.recorded * self.width)
-        records = records.reshape(self.recorded, self.width)
-        history, path = records[:, :HISTORY], records[:, HISTORY:] if program.n <= LONGEST_TRACED else None
         has_improved: cython.bint = ending.best_error < self.offered
         if has_improved:
             found.append(self.candidate_at(ending.best))
-            found[0]._history, found[0]._path = history, path
+            self.history.attach_to(found[0])
         if ending.best_error > 1 and ending.certificate_error * ending.tol_infeas < 1e-2:
             if ending.proves_infeasible:
                 certificate = program.certificate_of(ending.certificate.z, ending.certificate.dual_linear)
             else:
                 certificate = program.ray_of(ending.certificate.x, ending.certificate.linear)
-            certificate._history, certificate._path = history, path
+            self.history.attach_to(certificate)
             found.insert(ending.best_error < ending.certificate_error, certificate)
         self.can_go_on = self.outcome == Outcome.FINISHED and ending.best_error <= 1 and self.iterations < self.limit
         self.can_go_on &= ending.best_error > 0 and (has_improved or ending.idle < 2)
