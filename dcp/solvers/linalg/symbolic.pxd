@@ -63,6 +63,7 @@ cdef class FactorLayout:
 
     cdef int arrange(self, Tree tree, Arena scratch) except -1
     cdef int find_rows(self, int* indptr, int* indices, Arena scratch) except -1
+    cdef void list_updates(self, int* node_of, Py_ssize_t* ends) noexcept
     cdef int allocate(self, Py_ssize_t* counts, Py_ssize_t updates) except -1
     cdef Py_ssize_t climb_rows(self, Graph lower, int* entry_ids, int* node_of, Py_ssize_t* ends, int* work) except -1 nogil
     cdef Py_ssize_t address(self, int node, int column, int row, Py_ssize_t position) noexcept nogil

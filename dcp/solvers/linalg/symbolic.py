@@ -12,7 +12,6 @@ from cython.cimports.libc.stdlib import qsort
 from dcp.solvers.csc import Array
 from dcp.solvers.linalg.capacity import require_flops, require_memory
 from dcp.solvers.linalg.dissection import dissection_order, dissection_seconds
-from dcp.solvers.linalg.threads import PARALLEL_FLOPS
 
 PURPOSE = "the factor of this problem's matrix"
 SHORT_COLUMN = cython.declare(cython.int, 20)  # a shorter one gains nothing from sharing its rows
@@ -76,11 +75,20 @@ class FactorLayout:
         for node in range(self.nodes):
             ends[node] = self.row_start[node]
         self.climb_rows(lower, entry_ids, node_of, ends, work)
-        if self.flops >= PARALLEL_FLOPS:  # a panel then waits as late as it can for those that other threads hold
-            for node in range(self.lone_columns, self.nodes):
-                first, count = self.update_start[node], self.update_start[node + 1] - self.update_start[node]
-                qsort(self.updates + first, count, cython.sizeof(Update), compare_updates)
+        for node in range(self.nodes):
+            ends[node] = self.update_start[node]
+        self.list_updates(node_of, ends)
         return 0
+
+    def list_updates(self, node_of: cython.p_int, ends: cython.p_Py_ssize_t) -> cython.void:
+        """In the order of their sources, so that memory is read in order, and other threads are waited for last."""
+        for source in range(self.nodes):
+            target = -1
+            for entry in range(self.row_start[source], self.row_start[source + 1]):
+                if node_of[self.rows[entry]] != target:
+                    target = node_of[self.rows[entry]]
+                    self.updates[ends[target]] = Update(source, entry - self.row_start[source])
+                    ends[target] += 1
 
     def allocate(self, counts: cython.p_Py_ssize_t, updates: cython.Py_ssize_t) -> cython.int:
         """Make room, given how many rows lie below each node."""
@@ -124,10 +132,7 @@ class FactorLayout:
                 column = lower.neighbours[entry]
                 node = owner = node_of[column]
                 while last_row[node] != row:
-                    if last_row[node] < self.first_column[target]:
-                        if recording:
-                            self.updates[updates] = Update(node, ends[node] - self.row_start[node])
-                        updates += 1
+                    updates += last_row[node] < self.first_column[target]
                     if recording:
                         self.rows[ends[node]] = row
                     ends[node] += 1
@@ -348,13 +353,6 @@ def compare_siblings(left: cython.p_const_void, right: cython.p_const_void) -> c
     if a.key != b.key:
         return -1 if a.key > b.key else 1
     return b.column - a.column
-
-
-@cython.cfunc
-@cython.nogil
-@cython.exceptval(check=False)
-def compare_updates(left: cython.p_const_void, right: cython.p_const_void) -> cython.int:
-    return cython.cast(cython.pointer[Update], left).source - cython.cast(cython.pointer[Update], right).source
 
 
 @cython.cfunc
