@@ -38,7 +38,11 @@ class Kept:
         Whoever solves the same program with other options wants to see what those do, so that solve is cold too.
         """
         last, is_warm = self._program, settings.warm_start
-        if last is None or last._A.shape != program._A.shape or (last.cones is not program.cones and last.cones != program.cones):
+        if (
+            last is None
+            or last._A.shape != program._A.shape
+            or (last.cones is not program.cones and last.cones != program.cones)
+        ):
             is_warm = False
         elif is_warm and settings is not self._settings and settings != self._settings:
             is_warm = not all(map(np.array_equal, _data_of(last), _data_of(program)))

@@ -6,6 +6,8 @@ whatever units the user chose. Ruiz's iteration does not have that property: it 
 a mean entry of 1 in every row and column has one, and an entry near zero barely moves it.
 """
 
+from __future__ import annotations
+
 import cython
 from cython.cimports.dcp.solvers.memory import Arena, double_array, doubles_of, ints_of
 from cython.cimports.dcp.solvers.vectors import dot, largest, set_all, set_multiple

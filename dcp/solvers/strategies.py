@@ -33,7 +33,7 @@ from dcp.solvers.engines import (
     warm_first_order,
     warm_interior,
 )
-from dcp.solvers.judge import ACCEPTED, INACCURATE, REJECTED
+from dcp.solvers.judge import ACCEPTED, INACCURATE, REJECTED, SMALL
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.reductions import steps
 from dcp.solvers.reductions.interface import Reduction
@@ -132,7 +132,10 @@ def is_modest_lp(state: State) -> bool:
 
 
 def wants_vertex(state: State) -> bool:
-    return state.lacks_vertex and state.point is not None
+    """A large linear program whose last digits are stuck gets them sooner at a vertex than by another solve."""
+    if state.point is None or state.lacks_vertex:
+        return state.point is not None
+    return state.best.grade == INACCURATE and state.program._is_linear and len(state.program._A.data) > SMALL
 
 
 def may_conflict(state: State) -> bool:
@@ -158,6 +161,7 @@ _FASTEST = (
     steps.reduce_faces,
     steps.decompose,
 )
+_AGAIN = (steps.presolve_in_search, *_SIDED)  # what a later attempt ends with
 _REFINED = (steps.rescale_cones, steps.shift)
 _RECENTRED = (steps.all_bounds_as_rows, steps.recentre)
 _ORTHONORMAL = (*_REFINED, steps.all_bounds_as_rows, steps.orthonormalise)
@@ -165,7 +169,7 @@ _PROJECTION = Strategy("projection", has_near_certificate, (), projection, refin
 
 
 def _refining(name: str, when: Callable[[State], bool], step: Step, rounds: int) -> Strategy:
-    return Strategy(name, when, (step, *_SIDED), interior, needs=step, refines=True, rounds=rounds)
+    return Strategy(name, when, (step, *_AGAIN), interior, needs=step, refines=True, rounds=rounds)
 
 
 _AFTER_INTERIOR = (
@@ -176,19 +180,19 @@ _AFTER_INTERIOR = (
     Strategy("recentring", has_run_out_of_digits, _RECENTRED, interior_iterates, refines=True, rounds=4),
     Strategy("restart", has_stalled_nearby, (), restart, refines=True),
     Strategy("polish", is_near_on_a_polyhedron, (), polish, refines=True),
-    Strategy("refinement", has_point, (*_REFINED, *_SIDED), interior, refines=True, rounds=3),
+    Strategy("refinement", has_point, (*_REFINED, *_AGAIN), interior, refines=True, rounds=3),
     _PROJECTION,
     _refining("settled cones", has_point, steps.shift_holding_settled_cones, rounds=3),
     Strategy("recentring", has_stalled_on_a_matrix, _RECENTRED, interior_iterates, refines=True, rounds=2),
     Strategy("orthonormal columns", may_be_ill_conditioned, _ORTHONORMAL, interior, refines=True, rounds=2),
     Strategy("simplex", is_modest_lp, (), by_simplex),
-    Strategy("feasibility", may_conflict, (steps.feasibility, steps.without_epigraphs, *_SIDED), interior),
-    Strategy("shifted feasibility", may_conflict_nearby, (steps.shift, steps.feasibility, *_SIDED), interior),
-    Strategy("recession", may_recede, (steps.recession, *_SIDED), interior),
+    Strategy("feasibility", may_conflict, (steps.feasibility, steps.without_epigraphs, *_AGAIN), interior),
+    Strategy("shifted feasibility", may_conflict_nearby, (steps.shift, steps.feasibility, *_AGAIN), interior),
+    Strategy("recession", may_recede, (steps.recession, *_AGAIN), interior),
     _PROJECTION,
     Strategy("other reductions", always, (steps.presolve, *_SIDED), interior),
     Strategy("cautious steps", always, (), cautious_interior),
-    Strategy("refinement", lacks_accuracy, (*_REFINED, *_SIDED), interior, refines=True, rounds=2),
+    Strategy("refinement", lacks_accuracy, (*_REFINED, *_AGAIN), interior, refines=True, rounds=2),
 )
 
 STRATEGIES: dict[str, tuple[Strategy, ...]] = {
@@ -230,18 +234,12 @@ STRATEGIES: dict[str, tuple[Strategy, ...]] = {
 }
 
 
-def _presolving(strategy: Strategy) -> Strategy:
-    first, last = strategy.reductions[: -len(_SIDED)], strategy.reductions[-len(_SIDED) :]
-    is_left = last != _SIDED or steps.presolve in first
-    return strategy if is_left else strategy._replace(reductions=(*first, steps.presolve, *last))
-
-
 # For the continuous programs of an integer search. Fixed integers close rows on each other, as in 0 ≤ aᵀx ≤ 0. That
 # leaves no interior, and multipliers so large that they hide errors, so presolve runs even where it saves no time.
 IN_SEARCH: dict[str, tuple[Strategy, ...]] = {
     "interior_point": (
         Strategy("interior point", always, (steps.presolve, *_FASTEST[1:]), judged_when_reduced(interior)),
-        *map(_presolving, _AFTER_INTERIOR),
+        *_AFTER_INTERIOR,
         Strategy("widened rows", always, (steps.widen, steps.presolve), judged_when_reduced(interior), steps.widen),
     ),
     "sketch": (Strategy("interior point", always, (steps.presolve, *_FASTEST[1:]), interior),),

@@ -18,6 +18,8 @@ from dcp.solvers.linalg.capacity import TooCostly
 
 ROUNDING = cython.declare(cython.double, 4e-16)  # a shift below this share of the diagonal would be lost in it
 MOST_RELATIVE = cython.declare(cython.double, 1e-10)
+LEAST_LIFT = cython.declare(cython.double, 1e-15)  # once a pivot has been lost to rounding; see ldl.pxd
+MOST_LIFT = cython.declare(cython.double, 1e-14)
 SAFE_PRODUCT = cython.declare(cython.double, 1e-14)  # a ρδ this far above the unit roundoff is always enough
 
 
@@ -42,12 +44,12 @@ class Kkt:
         condensed.pattern(rows + explicit.entries, columns + explicit.entries)
         indices = self.merge(rows, columns)
         self.shift = self.arena.doubles(self.size)
-        self.reset()
         signs = scratch.doubles(self.size)
         for j in range(self.size):
             signs[j] = 1 if j < n or (j >= n + program.kept and (j - n - program.kept) % 2) else -1
         indptr = int_array(self.start, self.size + 1)
         self.ldl = Ldl(indptr, indices, double_array(signs, self.size), deadline, most_flops)
+        self.reset()
 
     def merge(self, rows: cython.p_int, columns: cython.p_int) -> object:
         """Lay out the matrix, find the slot of each of the cones' entries, and return the row indices."""
@@ -107,7 +109,7 @@ class Kkt:
 
     def reset(self) -> cython.void:
         self.primal_shift = self.dual_shift = 1e-9
-        self.least_product, self.relative_shift = 0.0, ROUNDING
+        self.least_product, self.relative_shift, self.ldl.lift = 0.0, ROUNDING, 0.0
 
     def factor(self, x: cython.p_const_double, z: cython.p_const_double, taper: cython.double) -> cython.int:
         """Factor at the cones' scaling, and return the number of pivots changed, or less than 0 on failure.
@@ -124,6 +126,8 @@ class Kkt:
             diagonal = self.ldl.values + self.ldl.destination[self.start[j + 1] - 1]
             diagonal[0] += shift + self.relative_shift * diagonal[0]
         self.changed = self.ldl.eliminate(least / 100, 1e-4)
+        if self.changed:
+            self.ldl.lift = clamp(3 * self.ldl.lift, LEAST_LIFT, MOST_LIFT)
         return self.changed
 
     def strengthen(self) -> cython.void:

@@ -30,6 +30,10 @@ cdef class Ldl:
     cdef readonly double flops  # of one factorisation; a dense matrix takes size³/3
     cdef public double deadline  # on the clock of time.perf_counter
 
+    # The pivot of a dependent row is the difference of huge terms, and their rounding error can have either sign. Each
+    # pivot is moved away from 0 by this share of the terms that lone columns gave it. It is 0 at first.
+    cdef double lift
+
     # Factor K, whose `values` follow `indices`. A pivot d with sign·d <= threshold becomes
     # sign·max(replacement, |d|). Returns how many pivots were changed, NOT_FINITE or OUT_OF_TIME. A long
     # factorisation takes the GIL now and then to read the clock and to raise KeyboardInterrupt.
@@ -56,6 +60,7 @@ cdef class Ldl:
     cdef double* pivots
     cdef double* reciprocals
     cdef double* signs
+    cdef double* lifts  # of each pivot
     cdef double* work  # two vectors
     cdef double* front  # two vectors as tall as a panel
     cdef double* product  # as large as a panel

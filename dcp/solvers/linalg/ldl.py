@@ -50,6 +50,7 @@ class Ldl:
         self.destination = layout.destination
         self.pivots = self.values + layout.row_start[layout.lone_columns]
         self.reciprocals, self.signs, self.work = arena.doubles(size), arena.doubles(size), arena.doubles(2 * size)
+        self.lift, self.lifts = 0.0, arena.doubles(size)
         self.front = arena.doubles(2 * tallest)
         self.crew: Crew = None
         self.helpers: list[Ldl] = []
@@ -74,6 +75,7 @@ class Ldl:
             helper: Ldl = Ldl.__new__(Ldl)
             helper.arena, helper.layout, helper.crew, helper.values = self.arena, self.layout, self.crew, self.values
             helper.pivots, helper.reciprocals, helper.signs = self.pivots, self.reciprocals, self.signs
+            helper.lifts = self.lifts
             helper.take_workspace()
             self.helpers.append(helper)
 
@@ -116,6 +118,7 @@ class Ldl:
         lone, nodes = self.layout.lone_columns, self.layout.nodes
         self.threshold, self.replacement, self.changed, self.is_finite = threshold, replacement, 0, True
         memset(self.work, 0, self.size * cython.sizeof(cython.double))
+        memset(self.lifts, 0, self.size * cython.sizeof(cython.double))
         for column in range(lone):
             self.factor_lone_column(column)
         if self.crew is not None:
@@ -184,6 +187,7 @@ class Ldl:
 
     def accept_pivot(self, column: cython.int, pivot: cython.double) -> cython.double:
         """Record a pivot, changed if need be, and return its reciprocal."""
+        pivot += self.signs[column] * self.lifts[column]
         if not self.threshold < self.signs[column] * pivot < INFINITY:
             # A pivot of the wrong sign is rounding error, so nothing smaller than it can be resolved.
             self.is_finite &= isfinite(pivot) != 0
@@ -206,6 +210,9 @@ class Ldl:
         for entry in range(start[column], start[column + 1]):
             values[entry] = (values[entry] - work[rows[entry]]) * reciprocal
             work[rows[entry]] = 0
+        if self.lift:
+            for entry in range(start[column], start[column + 1]):
+                self.lifts[rows[entry]] += self.lift * fabs(self.pivots[column]) * values[entry] * values[entry]
 
     def factor_panel(self, node: cython.int) -> cython.bint:
         """False if another thread has stopped the factorisation."""

@@ -37,6 +37,10 @@ def presolve_if_it_pays(program: ConeProgram, state: State) -> Reduction | None:
     return presolve(program, state) if not program.cones.psd and presolving.looks_reducible(program) else None
 
 
+def presolve_in_search(program: ConeProgram, state: State) -> Reduction | None:
+    return presolve(program, state) if state.settings._in_search else None
+
+
 def presolve_if_it_shrinks(program: ConeProgram, state: State) -> Reduction | None:
     """Presolve gives back a vertex but no basis, so it must save more than crossover then costs."""
     reduced = presolve(program, state)

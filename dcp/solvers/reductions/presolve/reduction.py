@@ -15,23 +15,6 @@ from dcp.solvers.reductions.presolve.workspace import Workspace
 from dcp.solvers.solution import Candidate
 
 BYTES_PER_ENTRY = 200  # for the workspace and the reduced program, with room left to solve it
-# Presolve takes about as long as the iterations spend on this many rows or columns, and one more per so many entries.
-OVERHEAD, ENTRIES_PER_LINE = 50, 300
-MOST_LINES = 3_000_000  # beyond this memory is what is scarce, and the workspace would add a third to it
-
-
-def looks_reducible(program: ConeProgram) -> bool:
-    """Whether there are enough short rows, short columns and fixed columns to repay the time of presolve."""
-    A, cones, lines = program._A, program.cones, len(program.q) + len(program.b)
-    needed = OVERHEAD + (len(A.data) + 2 * lines) / ENTRIES_PER_LINE
-    if lines < 3 * needed or lines > MOST_LINES:
-        return False
-    in_row, in_column = np.bincount(A.indices, minlength=len(program.b)), A.indptr[1:] - A.indptr[:-1]
-    rows = np.count_nonzero(in_row[: cones.zero + cones.nonneg] <= 1) + np.count_nonzero(in_row[: cones.zero] == 2)
-    is_free = np.isinf(program.lower) & np.isinf(program.upper)
-    is_short = (in_column > 0) & (in_column <= 1 + is_free) & (program._P.indptr[1:] == program._P.indptr[:-1])
-    in_equalities = np.count_nonzero(A.indices[A.indptr[:-1][is_short]] < cones.zero)
-    return bool(rows + in_equalities + np.count_nonzero(program.lower == program.upper) > needed)
 
 
 def presolve(program: ConeProgram) -> Presolved | None:

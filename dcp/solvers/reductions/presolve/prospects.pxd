@@ -1,0 +1,1 @@
+# Marks prospects.py for compilation. It exports nothing to other compiled modules.
