@@ -26,7 +26,8 @@ EQUALITY = cython.declare(cython.char, 1)
 INEQUALITY = cython.declare(cython.char, 2)
 BOUND = cython.declare(cython.char, 3)
 NONLINEAR = cython.declare(cython.char, 4)
-LONG_ROW = cython.declare(cython.int, 24)
+LONG_ROW = cython.declare(cython.int, 24)  # entries. A longer one is searched for a dense stretch
+HUGE_SLACK = cython.declare(cython.double, 1e4)  # times the row's unit
 
 
 class ScaledProgram:
@@ -362,7 +363,7 @@ class ScaledProgram:
 @cython.cfunc
 @cython.exceptval(check=False)
 def unit_for(usual: cython.double, slack: cython.double) -> cython.double:
-    return slack if slack > 1e4 * usual else usual
+    return slack if slack > HUGE_SLACK * usual else usual
 
 
 @cython.cfunc

@@ -19,6 +19,9 @@ from dcp.solvers.program import ConeProgram, Cones
 if not cython.compiled:
     from cython.cimports.dcp.solvers.scaling import Matrix
 
+MOST_SWEEPS = cython.declare(cython.int, 60)
+BALANCED = cython.declare(cython.double, 1.25)  # the sweeps end when no unit changes by more than this factor
+FAR = cython.declare(cython.double, 1e4)  # a size this many times the usual one belongs to another scale
 STALE = cython.declare(cython.double, 100)  # a number that has changed by more than this factor needs a new balance
 
 
@@ -77,7 +80,7 @@ class Scaling:
         x, greatest = doubles_of(point), 0.0
         for j in range(self.n):
             greatest = max(greatest, fabs(x[j]) / self.column[j])
-        if not 1e4 < greatest < INFINITY:
+        if not FAR < greatest < INFINITY:
             return False
         for j in range(self.n):
             self.column[j] = max(self.column[j], fabs(x[j]))
@@ -157,7 +160,7 @@ class Scaling:
                 entries[j] += factor[A.index[k]] * (A.value[k] != 0)
                 sums[A.index[k]] += fabs(A.value[k])
         for_b: cython.double = 0
-        for sweep in range(60):
+        for sweep in range(MOST_SWEEPS):
             demands, total = 0.0, 0.0
             for g in range(self.groups):
                 if self.weight[g]:
@@ -180,7 +183,7 @@ class Scaling:
                 column[j] = unit
                 for k in range(A.start[j], A.start[j + 1]):
                     sums[A.index[k]] += fabs(A.value[k]) * unit
-            if change < 1.25 and sweep > 0:
+            if change < BALANCED and sweep > 0:
                 break
 
     def normalise_rows(self) -> cython.void:
@@ -222,7 +225,7 @@ class Scaling:
             return 1
         total, kept = log(anchor), 1
         for k in range(count):
-            if anchor * 1e-6 < fabs(sizes[k]) < anchor * 1e4:
+            if anchor * 1e-6 < fabs(sizes[k]) < anchor * FAR:
                 total, kept = total + log(fabs(sizes[k])), kept + 1
         size = exp(total / kept)
         self.forced = forced / size

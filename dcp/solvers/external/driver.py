@@ -96,7 +96,7 @@ class _ExternalEngine:
     def _ask(
         self, program: ConeProgram, budget: Budget, start: Candidate | None, options: Mapping[str, Any]
     ) -> Candidate:
-        """A program of no variables is lent one."""
+        """The solvers refuse a program with no variables, so it gets an idle one."""
         from dcp.solvers.external import worker
 
         n, settings = len(program.q), self.settings

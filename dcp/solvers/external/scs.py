@@ -12,6 +12,7 @@ import numpy as np
 
 from dcp._extras import require
 from dcp.error import SolverError
+from dcp.solvers.cones.packing import row_of
 from dcp.solvers.csc import Array
 from dcp.solvers.external.interface import ExternalSolver, SolverReport, conic_candidate, translate
 from dcp.solvers.program import ConeProgram, Cones
@@ -109,6 +110,6 @@ def row_order(cones: Cones) -> Array:
     order, start = np.arange(cones.rows), cones.zero + cones.nonneg + sum(cones.soc)
     for side in cones.psd:
         i, j = np.triu_indices(side)
-        order[start : start + len(i)] = start + j * (j + 1) // 2 + i
+        order[start : start + len(i)] = start + row_of(i, j)
         start += len(i)
     return order

@@ -17,7 +17,12 @@ from cython.cimports.libc.math import INFINITY, fabs, sqrt
 from dcp.solvers.linalg.capacity import TooCostly
 
 ROUNDING = cython.declare(cython.double, 4e-16)  # a shift below this share of the diagonal would be lost in it
-MOST_RELATIVE = cython.declare(cython.double, 1e-10)
+MOST_RELATIVE = cython.declare(cython.double, 1e-10)  # the largest that share becomes
+FIRST_SHIFT = cython.declare(cython.double, 1e-9)  # ρ and δ at the start
+LEAST_SHIFT = cython.declare(cython.double, 1e-16)
+MOST_SHIFT = cython.declare(cython.double, 1e-5)
+FASTEST_FALL = cython.declare(cython.double, 0.03)  # of a shift, in one iteration
+LOST_PIVOT = cython.declare(cython.double, 1e-4)  # what replaces a pivot that rounding has spoilt
 LEAST_LIFT = cython.declare(cython.double, 1e-15)  # once a pivot has been lost to rounding; see ldl.pxd
 MOST_LIFT = cython.declare(cython.double, 1e-14)
 SAFE_PRODUCT = cython.declare(cython.double, 1e-14)  # a ρδ this far above the unit roundoff is always enough
@@ -108,7 +113,7 @@ class Kkt:
             values[destination[self.slot[k]]] += self.entries[k]
 
     def reset(self) -> cython.void:
-        self.primal_shift = self.dual_shift = 1e-9
+        self.primal_shift = self.dual_shift = FIRST_SHIFT
         self.least_product, self.relative_shift, self.ldl.lift = 0.0, ROUNDING, 0.0
 
     def factor(self, x: cython.p_const_double, z: cython.p_const_double, taper: cython.double) -> cython.int:
@@ -125,7 +130,7 @@ class Kkt:
             self.shift[j], least = shift, min(least, fabs(shift))
             diagonal = self.ldl.values + self.ldl.destination[self.start[j + 1] - 1]
             diagonal[0] += shift + self.relative_shift * diagonal[0]
-        self.changed = self.ldl.eliminate(least / 100, 1e-4)
+        self.changed = self.ldl.eliminate(least / 100, LOST_PIVOT)
         if self.changed:
             self.ldl.lift = clamp(3 * self.ldl.lift, LEAST_LIFT, MOST_LIFT)
         return self.changed
@@ -147,10 +152,10 @@ class Kkt:
         if self.changed and noise > max(1, 3 * bias_x, 3 * bias_z):
             self.least_product = min(10 * product, SAFE_PRODUCT)
         harmless = max(1, noise) / 10
-        primal = self.primal_shift * clamp(harmless / bias_x, 0.03, 1)
-        dual = self.dual_shift * clamp(harmless / bias_z, 0.03, 1)
+        primal = self.primal_shift * clamp(harmless / bias_x, FASTEST_FALL, 1)
+        dual = self.dual_shift * clamp(harmless / bias_z, FASTEST_FALL, 1)
         if primal * dual < self.least_product:
-            lean = clamp(sqrt(bias_z / bias_x), 0.03, 30) if bias_x > 0 else 1.0
-            primal = clamp(sqrt(self.least_product / product) * self.primal_shift * lean, 1e-14, 1e-5)
-            dual = min(self.least_product / primal, 1e-5)
-        self.primal_shift, self.dual_shift = max(primal, 1e-16), max(dual, 1e-16)
+            lean = clamp(sqrt(bias_z / bias_x), FASTEST_FALL, 30) if bias_x > 0 else 1.0
+            primal = clamp(sqrt(self.least_product / product) * self.primal_shift * lean, 100 * LEAST_SHIFT, MOST_SHIFT)
+            dual = min(self.least_product / primal, MOST_SHIFT)
+        self.primal_shift, self.dual_shift = max(primal, LEAST_SHIFT), max(dual, LEAST_SHIFT)

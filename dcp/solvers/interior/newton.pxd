@@ -17,7 +17,7 @@ cdef class Newton:
     cdef bint homogeneous  # false holds θ at 0
     cdef bint receding  # the point is on its way to a certificate
     cdef bint trusted  # the last direction to be verified needed no refinement
-    cdef bint calm  # and was so accurate that the next need not be verified
+    cdef bint skips_check  # it was so accurate that the next need not be verified
     cdef double weight_x, weight_z, error, pivot
 
     cdef double* column

@@ -25,6 +25,10 @@ if not cython.compiled:
 
 # A pivot lost to rounding makes the next ones grow geometrically. The trust earned by earlier factors is then void.
 BROKEN_DOWN = cython.declare(cython.double, 1e30)
+ACCURACY = cython.declare(cython.double, 300)  # a solve may leave an error of the residuals over this
+USELESS = cython.declare(cython.double, 1e3)  # with this many times that error after refinement, factor again
+TAPER = cython.declare(cython.double, 0.03)  # how fast the shifts of a large entry fall; see `Kkt.factor`
+SLOW = cython.declare(cython.double, 0.8)  # a refinement that leaves this share of the error is the last
 
 
 class Newton:
@@ -43,7 +47,7 @@ class Newton:
     def reset(self) -> cython.void:
         self.kkt.reset()
         self.homogeneous = self.trusted = True
-        self.receding = self.calm = False
+        self.receding = self.skips_check = False
 
     def new_direction(self) -> Direction:
         arena, d = self.program.arena, cython.declare(Direction)
@@ -53,7 +57,7 @@ class Newton:
 
     def predict(self, d: cython.pointer[Direction]) -> cython.int:
         """Factor and find the affine direction, with more regularisation if need be. Negative on failure."""
-        taper = 0.03 if self.program.is_linear and not self.receding else 0.0
+        taper = TAPER if self.program.is_linear and not self.receding else 0.0
         for attempt in range(4):
             if attempt:
                 self.kkt.strengthen()
@@ -64,7 +68,7 @@ class Newton:
                 self.solve_affine(d)
                 if changed and self.trusted and not norm(d.ex, self.rows) < BROKEN_DOWN:
                     self.trusted, self.error = False, INFINITY
-                if changed == 0 or self.trusted or self.error < 1e3:
+                if changed == 0 or self.trusted or self.error < USELESS:
                     break
         return changed
 
@@ -105,16 +109,16 @@ class Newton:
         return corner
 
     def solve(self, d: cython.pointer[Direction], eta: cython.double, verify: cython.bint) -> cython.void:
-        """The direction for d's offsets. The one that is verified decides whether the next few need refining."""
+        """The direction for d's correctors. The one that is verified decides whether the next few need refining."""
         target = self.pairing(d.corrector) + d.kappa_corrector - eta * (self.point.complementarity + self.point.kappa)
         target += self.reduce(eta, d.corrector, 1, self.reduced)
         self.kkt.ldl.solve(self.reduced)
         self.expand(d.ex, eta, d.corrector, target)
-        if verify and self.calm and not self.kkt.changed:
-            self.calm = False
+        if verify and self.skips_check and not self.kkt.changed:
+            self.skips_check = False
         elif verify:
             error = self.find_residual(d, eta)
-            self.trusted, self.calm = error < 1, error < 1e-3
+            self.trusted, self.skips_check = error < 1, error < 1e-3
             if error > 0.1:
                 self.adapt(d.ex)
             self.refine(d, 1)
@@ -182,7 +186,7 @@ class Newton:
 
         H is huge in that direction, and so is the rounding error of H ez. A slight stretch of s takes it up unharmed.
         """
-        i, tiny = self.program.linear_rows, 3e2 / self.weight_z
+        i, tiny = self.program.linear_rows, ACCURACY / self.weight_z
         while i < self.kept:
             size, s = self.program.block_size[i], self.point.s + i
             square = dot(s, s, size)
@@ -203,8 +207,8 @@ class Newton:
         """Weigh the residual so that an `error` of 1 is acceptable. Returns the error before any is absorbed."""
         n, m, residual, total = self.n, self.m, self.residual, self.point.complementarity + self.point.kappa
         # An error does no harm if it is small beside the residuals, or if its effect is small beside the gap.
-        self.weight_x = 300 / max(norm(self.point.rx, n), total / 10 / (1 + norm(self.point.x, n)), 1e-12)
-        self.weight_z = 300 / max(norm(self.point.rz, m), total / 10 / (1 + norm(self.point.z, m)), 1e-12)
+        self.weight_x = ACCURACY / max(norm(self.point.rx, n), total / 10 / (1 + norm(self.point.x, n)), 1e-12)
+        self.weight_z = ACCURACY / max(norm(self.point.rz, m), total / 10 / (1 + norm(self.point.z, m)), 1e-12)
         self.multiply(d.ex, residual)
         for j in range(n):
             residual[j] = (-eta * self.point.rx[j] - residual[j]) * self.weight_x
@@ -238,7 +242,7 @@ class Newton:
             add_multiple(d.ex, along, correction, length)
             add_multiple(self.residual, -along, image, rows)
             before, self.error = self.error, norm(self.residual, rows)
-            if k > 0 and self.error > 0.8 * before:
+            if k > 0 and self.error > SLOW * before:
                 return
 
     def precondition(self, correction: cython.p_double, image: cython.p_double) -> cython.void:

@@ -24,6 +24,15 @@ FASTEST_RATE = cython.declare(cython.double, 1e11)  # flops a second, to foresee
 LONG_ITERATION = cython.declare(cython.double, 1e9)  # flops
 WARM_DEPTH = cython.declare(cython.double, 0.3)  # how far inside the cones a warm start lies, per unit of residual
 LEAST_DEPTH = cython.declare(cython.double, 1e-7)
+CHEAP_ITERATION = cython.declare(cython.double, 5e5)  # flops. Up to here it is worth going past the tolerances
+FLOPS_PER_BATCH = cython.declare(cython.double, 1e7)  # about a millisecond
+MOST_CENTRING = cython.declare(cython.double, 0.2)  # σ on a polyhedron, where Gondzio's correctors centre better
+SHORT_STEP = cython.declare(cython.double, 0.3)  # in a nonsymmetric cone, a shorter one shows poor centring
+FULL_STEP = cython.declare(cython.double, 0.9)  # no corrector can add much to this
+LEAST_GAIN = cython.declare(cython.double, 1.05)  # by which a corrector must lengthen the steps to earn another
+NO_STEP = cython.declare(cython.double, 1e-8)
+RECEDING = cython.declare(cython.double, 1e-4)  # with a certificate this accurate, the point is on its way to one
+WORTH_JUDGING = cython.declare(cython.double, 1e-2)  # a certificate with a larger error is not offered
 
 
 class PathFollower:
@@ -64,7 +73,7 @@ class PathFollower:
         """Prepare to follow the path for at most `limit` iterations."""
         self.cautious, self.newton.kkt.ldl.deadline, self.limit = cautious, deadline, min(limit, 2**31 - 1)
         # Where iterations are cheap and accuracy is wanted, go past the tolerances: x can be off by √gap.
-        precise: cython.bint = self.work < 5e5 and settings.is_precise
+        precise: cython.bint = self.work < CHEAP_ITERATION and settings.is_precise
         self.polishes = precise and not self.program.is_linear
         self.termination.reset(settings, 1e-2 if self.polishes else 1e-6 if precise else 1)
         self.iterations = self.history.count = self.is_warm = 0
@@ -94,7 +103,7 @@ class PathFollower:
     def run(self, report: Callable[[int, Array], None] | None) -> None:
         """Iterate until the aim is met, the iteration stalls, or another step would overrun a limit."""
         # The GIL is taken back, to look at the clock and for Ctrl-C, about once a millisecond.
-        batch: cython.int = 1 if report else cython.cast(cython.int, clamp(1e7 / self.work, 1, 16))
+        batch: cython.int = 1 if report else cython.cast(cython.int, clamp(FLOPS_PER_BATCH / self.work, 1, 16))
         deadline, before = self.newton.kkt.ldl.deadline, self.history.count
         self.outcome = Outcome.RUNNING
         while self.outcome == Outcome.RUNNING:
@@ -189,13 +198,13 @@ class PathFollower:
         self.correct(1 - sigma, sigma * self.point.mu)
         self.shorten(sigma)
         # Gondzio's correctors cannot centre a nonsymmetric cone, so there a short step gives way to one that does.
-        if not self.program.symmetric and d.primal_step < 0.3:
+        if not self.program.symmetric and d.primal_step < SHORT_STEP:
             self.aim(max(sigma, 0.8), 0)
             self.shorten(sigma)
         self.last_step = min(d.primal_step, d.dual_step)
-        if not self.last_step > 1e-8:
+        if not self.last_step > NO_STEP:
             return Outcome.STALLED
-        self.newton.receding = self.termination.certificate_error * self.termination.tol_infeas < 1e-4
+        self.newton.receding = self.termination.certificate_error * self.termination.tol_infeas < RECEDING
         self.point.advance(d)
         return Outcome.RUNNING
 
@@ -220,7 +229,8 @@ class PathFollower:
         if d.primal_step != d.dual_step:
             left = self.try_steps() + (1 + alpha * d.theta) * (self.point.kappa + alpha * d.dkappa)
             left /= self.point.complementarity + self.point.kappa
-        return clamp(left**3 if self.program.nonlinear_condensed is None else left**2, 1e-6, 1)
+        most = MOST_CENTRING if self.program.is_linear and not self.cautious else 1.0
+        return clamp(left**3 if self.program.nonlinear_condensed is None else left**2, 1e-6, most)
 
     def try_steps(self) -> cython.double:
         """Put the s and z that the steps lead to in the trial vectors, and return their product."""
@@ -242,11 +252,11 @@ class PathFollower:
     def shorten(self, sigma: cython.double) -> cython.void:
         """Stop short of the boundary and, if cautious, where the cones find the point central enough."""
         d = cython.address(self.direction)
-        fraction = clamp(1 - sigma, 0.995, 0.9999) if self.program.is_linear else 0.98
+        fraction = min(1 - sigma / 10, 0.9999) if self.program.is_linear else 0.98
         if self.cautious or self.program.nonlinear_condensed is not None:
             fraction = 0.9 + 0.09 * min(d.primal_step, d.dual_step, 1)
         d.primal_step, d.dual_step = min(fraction * d.primal_step, 1), min(fraction * d.dual_step, 1)
-        while self.cautious and not self.program.symmetric and d.primal_step > 1e-8:
+        while self.cautious and not self.program.symmetric and d.primal_step > NO_STEP:
             mu = self.try_steps() / self.program.cone.degree
             if self.program.cone.is_central(self.trial_s, self.trial_z, mu / 100):
                 return
@@ -265,7 +275,7 @@ class PathFollower:
             self.point.advance(cython.address(self.direction))
             self.point.measure()
             moved = largest(self.direction.ex, self.program.n) / (1 + largest(self.point.x, self.program.n))
-            if not self.termination.adopt() or moved < 1e-8:
+            if not self.termination.adopt() or moved < NO_STEP:
                 break
         return Outcome.FINISHED
 
@@ -283,14 +293,11 @@ class PathFollower:
     def correct(self, eta: cython.double, target: cython.double) -> cython.void:
         """Aim a little further than the step goes, and pull the products that would stray there towards the target."""
         d, trial, m = cython.address(self.direction), cython.address(self.trial), self.program.m
-        low, high = 0.1 * target, 10 * target
+        low, high = (0.3 if self.program.is_linear else 0.1) * target, 10 * target
         for _ in range(self.correctors):
-            if min(d.primal_step, d.dual_step) >= 0.9:
+            if min(d.primal_step, d.dual_step) >= FULL_STEP:
                 return
-            primal, dual = (
-                min(1.5 * d.primal_step + 0.1, 1),
-                min(1.5 * d.dual_step + 0.1, 1),
-            )
+            primal, dual = min(1.5 * d.primal_step + 0.1, 1), min(1.5 * d.dual_step + 0.1, 1)
             set_multiple(self.trial_s, primal, d.ds, m)
             set_multiple(self.trial_z, dual, d.dz, m)
             set_multiple(trial.corrector, 1, d.corrector, m)
@@ -303,7 +310,7 @@ class PathFollower:
             gain = (min(trial.primal_step, 1) + min(trial.dual_step, 1)) / (min(d.primal_step, 1) + min(d.dual_step, 1))
             if gain > 1:
                 self.direction, self.trial = self.trial, self.direction
-            if not gain > 1.05:
+            if not gain > LEAST_GAIN:
                 return
 
     def take_step(self) -> Candidate | None:
@@ -328,7 +335,7 @@ class PathFollower:
         if has_improved:
             found.append(self.candidate_at(ending.best))
             self.history.attach_to(found[0])
-        if ending.best_error > 1 and ending.certificate_error * ending.tol_infeas < 1e-2:
+        if ending.best_error > 1 and ending.certificate_error * ending.tol_infeas < WORTH_JUDGING:
             if ending.proves_infeasible:
                 certificate = program.certificate_of(ending.certificate.z, ending.certificate.dual_linear)
             else:

@@ -17,6 +17,12 @@ if not cython.compiled:
         Outcome,
     )
 
+PROGRESS = cython.declare(cython.double, 0.7)  # an iteration is idle unless an error has fallen to this share
+NEAR = cython.declare(cython.double, 100)  # an error at which only the last digits are missing
+NEAR_FOR_MATRICES = cython.declare(cython.double, 1e5)  # the same with a Schur complement, which has fewer digits
+WORTH_MEASURING = cython.declare(cython.double, 1e4)  # with a larger gap, the terms of each row do not matter yet
+ROUNDING = cython.declare(cython.double, 1e-14)  # of a certificate's size: as small as its residual gets
+
 
 class Termination:
     """`best` is the point nearest to optimal so far, and `certificate` the one nearest to a certificate."""
@@ -45,10 +51,11 @@ class Termination:
             return FINISHED
         if error > 1 and self.has_certificate():
             return FINISHED
-        if self.best_error < 0.7 * self.best_before or self.certificate_error < 0.7 * self.certificate_before:
+        if self.best_error < PROGRESS * self.best_before or self.certificate_error < PROGRESS * self.certificate_before:
             self.best_before, self.certificate_before, self.idle = self.best_error, self.certificate_error, 0
-        patience = 3 if self.best_error < 100 else 15 if self.certificate_error <= 1 else 40
-        if self.program.nonlinear_condensed is not None and (self.best_error < 1e5 or self.certificate_error <= 1):
+        patience = 3 if self.best_error < NEAR else 15 if self.certificate_error <= 1 else 40
+        is_near: cython.bint = self.best_error < NEAR_FOR_MATRICES or self.certificate_error <= 1
+        if self.program.nonlinear_condensed is not None and is_near:
             patience = min(patience, 6)  # the Schur complement has run out of digits, and waiting will not help
         return STALLED if self.idle >= patience else RUNNING
 
@@ -85,7 +92,7 @@ class Termination:
         limit = max(1e3, self.program.scaling.forced, fabs(self.point.linear) + self.point.quadratic)
         self.primal = largest(rz, m) / (1 + min(largest(self.point.x, n), limit))
         self.dual = largest(rx, n) / (1 + min(largest(self.point.z, m), limit))
-        if error < 1e4:
+        if error < WORTH_MEASURING:
             self.program.magnitudes(self.point.x, self.point.z, self.terms_x, self.terms_z)
             self.primal = relative(rz, self.program.b, self.terms_z, limit, m)
             self.dual = relative(rx, self.program.q, self.terms_x, limit, n)
@@ -114,7 +121,7 @@ class Termination:
         return self.certificate_of(worst, -self.point.linear, largest(self.point.x, self.program.n))
 
     def certificate_of(self, residual: cython.double, gain: cython.double, size: cython.double) -> cython.double:
-        self.at_rounding = residual < 1e-14 * size
+        self.at_rounding = residual < ROUNDING * size
         return max(residual, 1e-17 * size) / min(gain, size) / self.tol_infeas
 
 

@@ -1,6 +1,6 @@
 cimport cython
 
-from dcp.solvers.linalg.crew cimport Crew
+from dcp.solvers.linalg.schedule cimport Schedule
 from dcp.solvers.linalg.symbolic cimport FactorLayout
 from dcp.solvers.memory cimport Arena
 
@@ -55,8 +55,8 @@ cdef class Ldl:
     # The rest is private.
     cdef Arena arena
     cdef FactorLayout layout
-    cdef Crew crew  # None on one thread
-    cdef list helpers  # an Ldl for each other thread, with the same factor and its own workspace
+    cdef Schedule schedule  # None on one thread
+    cdef list workers  # an Ldl for each other thread, with the same factor and its own workspace
     cdef double* pivots
     cdef double* reciprocals
     cdef double* signs

@@ -12,9 +12,9 @@ from time import perf_counter
 import cython
 import numpy as np
 from cython.cimports.cpython.exc import PyErr_CheckSignals
-from cython.cimports.dcp.solvers.linalg.crew import Crew
 from cython.cimports.dcp.solvers.linalg.dense import prepare, solve_lower, solve_upper, subtract_product
 from cython.cimports.dcp.solvers.linalg.ldl import NOT_FINITE, OUT_OF_TIME, Panel
+from cython.cimports.dcp.solvers.linalg.schedule import Schedule
 from cython.cimports.dcp.solvers.linalg.symbolic import FactorLayout
 from cython.cimports.dcp.solvers.memory import Arena, doubles_of
 from cython.cimports.libc.math import INFINITY, fabs, isfinite
@@ -52,8 +52,8 @@ class Ldl:
         self.reciprocals, self.signs, self.work = arena.doubles(size), arena.doubles(size), arena.doubles(2 * size)
         self.lift, self.lifts = 0.0, arena.doubles(size)
         self.front = arena.doubles(2 * tallest)
-        self.crew: Crew = None
-        self.helpers: list[Ldl] = []
+        self.schedule: Schedule = None
+        self.workers: list[Ldl] = []
         self.take_workspace()
         for column in range(size):
             self.signs[column] = given[layout.order[column]]
@@ -68,16 +68,21 @@ class Ldl:
 
     def use_threads(self, count: int) -> None:
         """BLAS should meanwhile start none of its own."""
-        if count - 1 == len(self.helpers):
+        if count - 1 == len(self.workers):
             return
-        self.crew, self.helpers = Crew(self.layout) if count > 1 else None, []
+        self.schedule, self.workers = Schedule(self.layout) if count > 1 else None, []
         for _ in range(count - 1):
-            helper: Ldl = Ldl.__new__(Ldl)
-            helper.arena, helper.layout, helper.crew, helper.values = self.arena, self.layout, self.crew, self.values
-            helper.pivots, helper.reciprocals, helper.signs = self.pivots, self.reciprocals, self.signs
-            helper.lifts = self.lifts
-            helper.take_workspace()
-            self.helpers.append(helper)
+            worker: Ldl = Ldl.__new__(Ldl)
+            worker.arena, worker.layout, worker.schedule, worker.values = (
+                self.arena,
+                self.layout,
+                self.schedule,
+                self.values,
+            )
+            worker.pivots, worker.reciprocals, worker.signs = self.pivots, self.reciprocals, self.signs
+            worker.lifts = self.lifts
+            worker.take_workspace()
+            self.workers.append(worker)
 
     def factor_array(self, values: Array, threshold: float = 0.0, replacement: float = 1.0) -> int:
         """`factor` on a float64 array. With the defaults, 0 means that every pivot had its sign."""
@@ -121,7 +126,7 @@ class Ldl:
         memset(self.lifts, 0, self.size * cython.sizeof(cython.double))
         for column in range(lone):
             self.factor_lone_column(column)
-        if self.crew is not None:
+        if self.schedule is not None:
             with cython.gil:
                 return self.factor_on_threads()
         for node in range(lone, nodes):
@@ -133,44 +138,44 @@ class Ldl:
         return self.changed if self.is_finite else NOT_FINITE
 
     def factor_on_threads(self) -> int:
-        helper: Ldl
+        worker: Ldl
         threads = []
-        self.crew.reset()
+        self.schedule.reset()
         try:
-            for helper in self.helpers:
-                helper.threshold, helper.replacement, helper.deadline = self.threshold, self.replacement, self.deadline
-                helper.changed, helper.is_finite = 0, True
+            for worker in self.workers:
+                worker.threshold, worker.replacement, worker.deadline = self.threshold, self.replacement, self.deadline
+                worker.changed, worker.is_finite = 0, True
                 with suppress(RuntimeError):  # no thread can be started, so the others do its share
-                    (thread := Thread(target=helper.take_part)).start()
+                    (thread := Thread(target=worker.take_part)).start()
                     threads.append(thread)
             self.take_part()
             for thread in threads:
                 thread.join()
         except BaseException:  # Ctrl-C
-            self.crew.stop()
+            self.schedule.stop()
             for thread in threads:
                 thread.join()
             raise
-        for helper in self.helpers:
-            self.changed, self.is_finite = self.changed + helper.changed, self.is_finite and helper.is_finite
-        return NOT_FINITE if not self.is_finite else OUT_OF_TIME if self.crew.is_stopped else self.changed
+        for worker in self.workers:
+            self.changed, self.is_finite = self.changed + worker.changed, self.is_finite and worker.is_finite
+        return NOT_FINITE if not self.is_finite else OUT_OF_TIME if self.schedule.is_stopped else self.changed
 
     def take_part(self) -> None:
         with cython.nogil:
             if not self.factor_tasks():
-                self.crew.stop()
+                self.schedule.stop()
 
     def factor_tasks(self) -> cython.bint:
         """False if the factorisation cannot go on."""
-        task = self.crew.take_task()
+        task = self.schedule.take_task()
         while task >= 0:
-            for k in range(self.crew.task_start[task], self.crew.task_start[task + 1]):
+            for k in range(self.schedule.task_start[task], self.schedule.task_start[task + 1]):
                 if self.unwatched_flops > FLOPS_BETWEEN_LOOKS and self.is_late():
                     return False
-                if not (self.factor_panel(self.crew.panels[k]) and self.is_finite):
+                if not (self.factor_panel(self.schedule.panels[k]) and self.is_finite):
                     return False
-                self.crew.finish(self.crew.panels[k])
-            task = self.crew.take_task()
+                self.schedule.finish(self.schedule.panels[k])
+            task = self.schedule.take_task()
         return True
 
     def is_late(self) -> cython.bint:
@@ -225,7 +230,7 @@ class Ldl:
             update = self.layout.updates[index]
             if update.source < self.layout.lone_columns:
                 self.update_from_column(target, update.source, update.position)
-            elif self.crew is None or self.crew.wait_for(update.source):
+            elif self.schedule is None or self.schedule.wait_for(update.source):
                 self.update_from_panel(target, self.panel(update.source), update.position)
             else:
                 return False

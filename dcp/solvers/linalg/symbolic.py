@@ -16,6 +16,13 @@ from dcp.solvers.linalg.dissection import dissection_order, dissection_seconds
 PURPOSE = "the factor of this problem's matrix"
 SHORT_COLUMN = cython.declare(cython.int, 20)  # a shorter one gains nothing from sharing its rows
 SMALL_BLOCK = cython.declare(cython.int, 320)  # a group with fewer entries is quicker as lone columns
+# The flops of a factorisation, for each edge and vertex of the graph, from which another ordering repays its time.
+GREEDY_PER_EDGE = cython.declare(cython.double, 500)
+DISSECTION_PER_EDGE = cython.declare(cython.double, 1500)
+DISSECTION_PER_VERTEX = cython.declare(cython.double, 15000)
+DISSECTION_AT_LEAST = cython.declare(cython.double, 1e8)
+BEST_SAVING = cython.declare(cython.double, 30)  # no order divides the flops of minimum degree by more
+SOLVE_PER_ENTRY = cython.declare(cython.double, 100)  # flops that an iteration's solves cost for each entry
 WINDOW = cython.declare(cython.int, 2048)  # lone columns are rearranged this many at a time, to stay in cache
 
 
@@ -171,12 +178,12 @@ def best_tree(indptr: object, indices: object, arena: Arena, watch: Watch, most_
     tree = tree_of(graph, order, arena, watch)
     if tree.fill < edges:  # less than half of the factor is fill, so no order can save much
         return tree
-    if tree.flops > 30 * most_flops:  # and no order saves enough
+    if tree.flops > BEST_SAVING * most_flops:
         return tree
-    if tree.flops > 500.0 * edges:
+    if tree.flops > GREEDY_PER_EDGE * edges:
         order_greedily(graph, order, True, watch)
         tree = cheaper(tree, tree_of(graph, order, arena, watch))
-    is_dear = tree.flops > 1e8 + 1500.0 * edges + 15000.0 * graph.size
+    is_dear = tree.flops > DISSECTION_AT_LEAST + DISSECTION_PER_EDGE * edges + DISSECTION_PER_VERTEX * graph.size
     if is_dear and perf_counter() + dissection_seconds(graph.size, edges) < watch.deadline:
         dissection = dissection_order(int_array(graph.start, graph.size + 1), int_array(graph.neighbours, edges))
         tree = cheaper(tree, tree_of(graph, ints_of(dissection), arena, watch))
@@ -186,8 +193,7 @@ def best_tree(indptr: object, indices: object, arena: Arena, watch: Watch, most_
 @cython.cfunc
 @cython.exceptval(check=False)
 def cheaper(first: Tree, second: Tree) -> Tree:
-    """The solves of one iteration spend on each entry about the time of 100 flops of the factorisation."""
-    return second if second.flops + 100.0 * second.fill < first.flops + 100.0 * first.fill else first
+    return second if second.flops - first.flops < SOLVE_PER_ENTRY * (first.fill - second.fill) else first
 
 
 @cython.cfunc

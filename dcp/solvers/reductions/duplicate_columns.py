@@ -16,8 +16,9 @@ from dcp.solvers.csc import Array
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.reductions.interface import program_of, selection, times
 from dcp.solvers.solution import Candidate
+from dcp.solvers.tolerances import ROUND_OFF
 
-ROUNDING = 1e-14  # a smaller asymmetry, against the largest coefficient of its row, is noise in symmetric data
+LEAST_SHARE = 0.1  # of the columns in the cones. With fewer pairs, merging is not worth its time
 
 
 def merge_duplicate_columns(program: ConeProgram) -> MergedColumns | None:
@@ -31,7 +32,7 @@ def merge_duplicate_columns(program: ConeProgram) -> MergedColumns | None:
     position = np.arange(len(size))
     among_equals = position - np.searchsorted(size, size)
     seconds = position[(among_equals % 2 == 1) & (size > 0)]
-    if 10 * len(seconds) <= np.count_nonzero(size):
+    if len(seconds) <= LEAST_SHARE * np.count_nonzero(size):
         return None
     first, second = order[seconds - 1], order[seconds]
     return MergedColumns(program, first, second, np.sign(signature[first]) * np.sign(signature[second]))
@@ -57,6 +58,6 @@ def _without_noise(differences: Any, sums: Any) -> Any:
     """Left in, the noise would be a free direction along which the objective or a constraint can be changed."""
     differences = differences.tocoo()
     largest = abs(sums).max(axis=1).toarray().ravel()
-    differences.data[abs(differences.data) <= ROUNDING * largest[differences.row]] = 0
+    differences.data[abs(differences.data) <= ROUND_OFF * largest[differences.row]] = 0
     differences.eliminate_zeros()
     return differences

@@ -16,7 +16,7 @@ cdef extern from *:
 
 
 @cython.final
-cdef class Crew:
+cdef class Schedule:
     cdef FactorLayout layout
     cdef int tasks
     cdef int* task_start  # with one more at the end

@@ -11,7 +11,7 @@ from time import sleep
 
 import cython
 import numpy as np
-from cython.cimports.dcp.solvers.linalg.crew import fetch_add
+from cython.cimports.dcp.solvers.linalg.schedule import fetch_add
 from cython.cimports.dcp.solvers.linalg.symbolic import FactorLayout
 from cython.cimports.dcp.solvers.memory import double_array, int_array, ints_of
 from cython.cimports.libc.string import memcpy, memset
@@ -21,7 +21,7 @@ SPINS = cython.declare(cython.int, 50_000)  # after so many looks at a panel, it
 NAP = 5e-5  # seconds
 
 
-class Crew:
+class Schedule:
     def __init__(self, layout: FactorLayout) -> None:
         self.layout, lone, nodes, arena = layout, layout.lone_columns, layout.nodes, layout.arena
         self.is_done, self.panels, self.task_start = arena.ints(nodes), arena.ints(nodes), arena.ints(nodes + 1)
