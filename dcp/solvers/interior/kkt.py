@@ -131,8 +131,8 @@ class Kkt:
             diagonal = self.ldl.values + self.ldl.destination[self.start[j + 1] - 1]
             diagonal[0] += shift + self.relative_shift * diagonal[0]
         self.changed = self.ldl.eliminate(least / 100, LOST_PIVOT)
-        if self.changed:
-            self.ldl.lift = clamp(3 * self.ldl.lift, LEAST_LIFT, MOST_LIFT)
+        lifts: cython.bint = taper > 0 and (self.changed != 0 or self.ldl.lift > 0)  # it would blur a certificate
+        self.ldl.lift = clamp((3 if self.changed else 1) * self.ldl.lift, LEAST_LIFT, MOST_LIFT) if lifts else 0
         return self.changed
 
     def strengthen(self) -> cython.void:

@@ -229,7 +229,7 @@ class PathFollower:
         if d.primal_step != d.dual_step:
             left = self.try_steps() + (1 + alpha * d.theta) * (self.point.kappa + alpha * d.dkappa)
             left /= self.point.complementarity + self.point.kappa
-        most = MOST_CENTRING if self.program.is_linear and not self.cautious else 1.0
+        most = MOST_CENTRING if self.program.is_linear and not (self.cautious or self.newton.receding) else 1.0
         return clamp(left**3 if self.program.nonlinear_condensed is None else left**2, 1e-6, most)
 
     def try_steps(self) -> cython.double:
@@ -328,20 +328,28 @@ class PathFollower:
     def candidate_at(self, point: Iterate) -> Candidate:
         return self.program.point_of(point.x, point.s, point.z)
 
+    def certificate(self) -> Candidate:
+        point = self.termination.certificate
+        if self.termination.proves_infeasible:
+            found = self.program.certificate_of(point.z, point.dual_linear)
+        else:
+            found = self.program.ray_of(point.x, point.linear)
+        self.history.attach_to(found)
+        return found
+
     def candidates(self) -> list[Candidate]:
         """The best point and the best certificate that have not been offered yet, the likelier first."""
-        program, ending, found = self.program, self.termination, []
+        ending, found = self.termination, []
+        if self.outcome == Outcome.PAUSED:
+            self.can_go_on = self.iterations < self.limit
+            if self.can_go_on:
+                return [self.certificate()]
         has_improved: cython.bint = ending.best_error < self.offered
         if has_improved:
             found.append(self.candidate_at(ending.best))
             self.history.attach_to(found[0])
         if ending.best_error > 1 and ending.certificate_error * ending.tol_infeas < WORTH_JUDGING:
-            if ending.proves_infeasible:
-                certificate = program.certificate_of(ending.certificate.z, ending.certificate.dual_linear)
-            else:
-                certificate = program.ray_of(ending.certificate.x, ending.certificate.linear)
-            self.history.attach_to(certificate)
-            found.insert(ending.best_error < ending.certificate_error, certificate)
+            found.insert(ending.best_error < ending.certificate_error, self.certificate())
         self.can_go_on = self.outcome == Outcome.FINISHED and ending.best_error <= 1 and self.iterations < self.limit
         self.can_go_on &= ending.best_error > 0 and (has_improved or ending.idle < 2)
         self.offered, ending.aim, self.polishes = ending.best_error, ending.best_error / 10, False

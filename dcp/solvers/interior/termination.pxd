@@ -5,6 +5,7 @@ from dcp.solvers.scaled cimport ScaledProgram
 
 cdef enum Outcome:
     RUNNING
+    PAUSED  # the judge may be able to clean the certificate into an exact one already
     FINISHED
     STALLED
     LIMITED
@@ -22,6 +23,7 @@ cdef class Termination:
     cdef bint proves_infeasible, at_rounding
     cdef double best_error, certificate_error
     cdef double best_before, certificate_before  # as they stood `idle` iterations ago
+    cdef double worth_a_pause  # the error of a certificate
     cdef int idle
 
     cdef void reset(self, object settings, double aim) except *

@@ -12,6 +12,7 @@ from dcp.solvers.settings import Settings
 if not cython.compiled:
     from cython.cimports.dcp.solvers.interior.termination import (
         FINISHED,
+        PAUSED,
         RUNNING,
         STALLED,
         Outcome,
@@ -37,7 +38,7 @@ class Termination:
         self.tol_gap_abs, self.tol_gap_rel = settings.tol_gap_abs, settings.tol_gap_rel
         self.aim = aim
         self.best_error = self.certificate_error = self.best_before = self.certificate_before = INFINITY
-        self.idle = 0
+        self.idle, self.worth_a_pause = 0, 1 if self.program.is_linear else 0
 
     def check(self) -> Outcome:
         if not isfinite(self.point.mu + self.point.quadratic + self.point.linear + self.point.dual_linear):
@@ -51,6 +52,9 @@ class Termination:
             return FINISHED
         if error > 1 and self.has_certificate():
             return FINISHED
+        if self.certificate_error < self.worth_a_pause and self.best_error > 1:
+            self.worth_a_pause = self.certificate_error / 100
+            return PAUSED
         if self.best_error < PROGRESS * self.best_before or self.certificate_error < PROGRESS * self.certificate_before:
             self.best_before, self.certificate_before, self.idle = self.best_error, self.certificate_error, 0
         patience = 3 if self.best_error < NEAR else 15 if self.certificate_error <= 1 else 40

@@ -260,3 +260,13 @@ def test_a_large_factorisation_takes_the_threads_that_it_is_allowed(monkeypatch)
     with threadpool_limits(2):
         shared = solve(program)
     assert started and shared.status == "optimal" and np.array_equal(shared.x, alone.x)
+
+
+def test_a_certificate_is_offered_before_it_reaches_rounding_error():
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(40, 20))
+    A[-1] = -rng.random(39) @ A[:-1]
+    program = ConeProgram(q=A.T @ -rng.random(40), A=A, b=-rng.random(40), cones=Cones(nonneg=40))
+    offered = list(InteriorPoint().candidates(Scaling(program), Settings(), Budget(Settings())))
+    errors = [abs(A.T @ found.z).max() for found in offered if found._is_certificate]
+    assert len(errors) > 1 and errors[-1] < 1e-12 and errors[-1] < errors[0] < 1e-6
