@@ -1,7 +1,7 @@
 cimport cython
 from dcp.solvers.integer.pool cimport Pool
 from dcp.solvers.memory cimport Arena
-from dcp.solvers.simplex.factor cimport Lines
+from dcp.solvers.simplex.sparse cimport Lines
 
 cdef struct Sum:
     double value, size, error

@@ -1,8 +1,8 @@
 cimport cython
 from dcp.solvers.integer.domain cimport Domain
-from dcp.solvers.integer.pool cimport Pool, Ranked
+from dcp.solvers.integer.pool cimport Pool
 from dcp.solvers.memory cimport Arena
-from dcp.solvers.simplex.factor cimport Lines
+from dcp.solvers.simplex.sparse cimport Lines, Ranked
 
 @cython.final
 cdef class Cliques:

@@ -5,11 +5,10 @@ from typing import Any
 
 import cython
 from cython.cimports.dcp.solvers.integer.domain import Domain
-from cython.cimports.dcp.solvers.integer.pool import Pool, Ranked, by_key
+from cython.cimports.dcp.solvers.integer.pool import Pool
 from cython.cimports.dcp.solvers.memory import Arena, int_array, ints_of
-from cython.cimports.dcp.solvers.simplex.factor import Lines
+from cython.cimports.dcp.solvers.simplex.sparse import Lines, Ranked, sort_by_key
 from cython.cimports.libc.math import INFINITY, fabs
-from cython.cimports.libc.stdlib import qsort
 
 MOST_FRACTIONS = cython.declare(cython.int, 1500)  # literals that a separation looks at
 
@@ -51,7 +50,7 @@ class Cliques:
             elif domain.lower[j] < domain.upper[j]:
                 others += 1
         if extent.smallest < extent.widest:
-            qsort(self.ranked, count, cython.sizeof(Ranked), by_key)
+            sort_by_key(self.ranked, count, cython.sizeof(Ranked))
         size = 1
         while size < count and self.ranked[size - 1].key + self.ranked[size].key > room:
             size += 1
@@ -115,7 +114,7 @@ class Cliques:
             if 1e-4 < truth < 1 - 1e-4 and self.holders.count[literal] + self.edges.count[literal]:
                 ranked[count] = Ranked(truth, literal)
                 count += 1
-        qsort(ranked, count, cython.sizeof(Ranked), by_key)
+        sort_by_key(ranked, count, cython.sizeof(Ranked))
         count, self.work = min(count, MOST_FRACTIONS), 0.0
         scratch: Arena = Arena()
         clashes = cython.cast(cython.p_char, scratch.take(count * count + 1))

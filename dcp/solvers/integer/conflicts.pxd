@@ -1,6 +1,6 @@
 cimport cython
 from dcp.solvers.integer.domain cimport Domain
-from dcp.solvers.integer.pool cimport Ranked
+from dcp.solvers.simplex.sparse cimport Ranked
 from dcp.solvers.memory cimport Arena
 
 @cython.final

@@ -9,10 +9,9 @@ from typing import Any
 
 import cython
 from cython.cimports.dcp.solvers.integer.domain import GIVEN, NOGOOD, Domain
-from cython.cimports.dcp.solvers.integer.pool import Ranked, by_key
 from cython.cimports.dcp.solvers.memory import Arena, doubles_of
+from cython.cimports.dcp.solvers.simplex.sparse import Ranked, sort_by_key
 from cython.cimports.libc.math import fabs
-from cython.cimports.libc.stdlib import qsort
 
 MARGIN = cython.declare(cython.double, 1e-9)  # of the terms of a proof, which is not spent on leaving bounds out
 
@@ -83,7 +82,7 @@ class Learner:
     def keep_needed(self, spare: cython.double) -> cython.void:
         """Mark the listed bounds, but for the smallest that the proof can spare, and each as early as it can."""
         if spare > 0:
-            qsort(self.terms, self.count, cython.sizeof(Ranked), by_key)
+            sort_by_key(self.terms, self.count, cython.sizeof(Ranked))
         trail = self.domain.trail
         for k in range(self.count - 1, -1, -1):
             place = self.terms[k].item

@@ -1,6 +1,6 @@
 cimport cython
 from dcp.solvers.memory cimport Arena
-from dcp.solvers.simplex.factor cimport Lines
+from dcp.solvers.simplex.sparse cimport Lines
 
 # Why a bound holds. A reason 2i + s ≥ 0 is the lower (s = 0) or upper side of row i, and NOGOOD − c is nogood c.
 cdef enum:

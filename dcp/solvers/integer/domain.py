@@ -10,7 +10,7 @@ from typing import Any
 import cython
 from cython.cimports.dcp.solvers.integer.domain import DECIDED, GIVEN, NOGOOD, Change, Extent, Room
 from cython.cimports.dcp.solvers.memory import Arena, double_array, doubles_of, int_array, ints_of
-from cython.cimports.dcp.solvers.simplex.factor import Lines
+from cython.cimports.dcp.solvers.simplex.sparse import Lines
 from cython.cimports.libc.math import INFINITY, fabs, floor
 from cython.cimports.libc.stdlib import free, realloc
 

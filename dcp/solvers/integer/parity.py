@@ -5,11 +5,10 @@ Elimination modulo 2 only chooses the rows. The separator then rounds their sum,
 """
 
 import cython
-from cython.cimports.dcp.solvers.integer.pool import Ranked, by_key
 from cython.cimports.dcp.solvers.integer.separator import Separator
 from cython.cimports.dcp.solvers.memory import Arena
+from cython.cimports.dcp.solvers.simplex.sparse import Ranked, sort_by_key
 from cython.cimports.libc.math import fabs, fmod
-from cython.cimports.libc.stdlib import qsort
 
 MOST_LINES = cython.declare(cython.int, 1500)  # rows, and columns, of the elimination
 MOST_CUTS = cython.declare(cython.int, 150)
@@ -27,7 +26,7 @@ def separate_by_parity(separator: Separator) -> None:
         if separator.integer[j] and fabs(x[j] - nearest[j]) > 1e-6:
             ranked[width] = Ranked(fabs(x[j] - nearest[j]), j)
             width += 1
-    qsort(ranked, width, cython.sizeof(Ranked), by_key)
+    sort_by_key(ranked, width, cython.sizeof(Ranked))
     width = min(width, MOST_LINES)
     for k in range(width):
         place[ranked[k].item] = k + 1

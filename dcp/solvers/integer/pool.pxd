@@ -1,6 +1,6 @@
 cimport cython
 from dcp.solvers.memory cimport Arena
-from dcp.solvers.simplex.factor cimport Lines, Vector
+from dcp.solvers.simplex.sparse cimport Lines, Ranked, Vector
 from dcp.solvers.simplex.tableau cimport Tableau
 
 cdef struct Row:
@@ -10,10 +10,6 @@ cdef struct Row:
     int age, side
     int serial  # tells the row from those that had its slot before
     bint is_alive, is_active, is_lazy, is_in_basis
-
-cdef struct Ranked:
-    double key
-    int item
 
 @cython.final
 cdef class Pool:
@@ -36,5 +32,3 @@ cdef class Pool:
     cdef int retire(self, int oldest) except -1 nogil
     cdef bint is_parallel(self, int slot, double norm) noexcept nogil
     cdef double norm(self, int slot) noexcept nogil
-
-cdef int by_key(const void* first, const void* second) noexcept nogil

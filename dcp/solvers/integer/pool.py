@@ -8,13 +8,12 @@ and is forgotten if no point breaks it for long. All of them hold at every node.
 from typing import Any
 
 import cython
-from cython.cimports.dcp.solvers.integer.pool import Ranked, Row
+from cython.cimports.dcp.solvers.integer.pool import Row
 from cython.cimports.dcp.solvers.memory import Arena, doubles_of, int_array, ints_of
 from cython.cimports.dcp.solvers.simplex.codes import BASIC, UPPER
-from cython.cimports.dcp.solvers.simplex.factor import Lines, Vector
+from cython.cimports.dcp.solvers.simplex.sparse import Lines, Ranked, Vector, sort_by_key
 from cython.cimports.dcp.solvers.simplex.tableau import Tableau
 from cython.cimports.libc.math import INFINITY, exp2, fabs, floor, log2, sqrt
-from cython.cimports.libc.stdlib import qsort
 
 from dcp.solvers.integer import rounding
 
@@ -90,7 +89,7 @@ class Pool:
             if self.info[slot].is_alive and not self.info[slot].is_active:
                 self.ranked[count] = Ranked(self.info[slot].age + (0 if self.info[slot].is_in_basis else 1e9), slot)
                 count += 1
-        qsort(self.ranked, count, cython.sizeof(Ranked), by_key)
+        sort_by_key(self.ranked, count, cython.sizeof(Ranked))
         for k in range((count + 2) // 3):
             self.release(self.ranked[k].item)
         self.most_entries = max(self.most_entries, 3 * self.entries // 2)
@@ -195,7 +194,7 @@ class Pool:
         if not count:
             return 0
         self.retire(self.retire_after if self.lp.m + count <= self.lp.most_rows else -1)
-        qsort(self.ranked, count, cython.sizeof(Ranked), by_key)
+        sort_by_key(self.ranked, count, cython.sizeof(Ranked))
         self.chosen.clear(self.n)
         before = self.lp.m
         for k in range(count):
@@ -243,9 +242,3 @@ class Pool:
                 self.spare.push(count, self.n, self.info[slot].upper)
                 count += 1
         return self.spare.export(count)
-
-
-def by_key(first: cython.p_const_void, second: cython.p_const_void) -> cython.int:
-    """For `qsort`: the largest key first. The key is the first field of an item."""
-    left, right = cython.cast(cython.p_double, first)[0], cython.cast(cython.p_double, second)[0]
-    return -1 if left > right else 1 if left < right else 0

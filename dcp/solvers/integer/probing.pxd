@@ -1,7 +1,7 @@
 cimport cython
 from dcp.solvers.integer.domain cimport Domain
 from dcp.solvers.memory cimport Arena
-from dcp.solvers.simplex.factor cimport Lines
+from dcp.solvers.simplex.sparse cimport Lines
 
 @cython.final
 cdef class Prober:

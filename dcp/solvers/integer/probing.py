@@ -9,7 +9,7 @@ from typing import Any
 import cython
 from cython.cimports.dcp.solvers.integer.domain import DECIDED, GIVEN, Domain
 from cython.cimports.dcp.solvers.memory import Arena, double_array, ints_of
-from cython.cimports.dcp.solvers.simplex.factor import Lines
+from cython.cimports.dcp.solvers.simplex.sparse import Lines
 from cython.cimports.libc.math import INFINITY, fabs
 
 from dcp.solvers.integer import rounding

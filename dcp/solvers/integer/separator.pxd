@@ -2,7 +2,7 @@ cimport cython
 from dcp.solvers.integer.domain cimport Domain
 from dcp.solvers.integer.pool cimport Pool
 from dcp.solvers.memory cimport Arena
-from dcp.solvers.simplex.factor cimport Lines, Vector
+from dcp.solvers.simplex.sparse cimport Lines, Vector
 
 cdef struct Term:
     double key, weight, value, range, coefficient

@@ -15,11 +15,10 @@ from typing import Any
 
 import cython
 from cython.cimports.dcp.solvers.integer.domain import Domain
-from cython.cimports.dcp.solvers.integer.pool import Pool, Ranked, by_key
+from cython.cimports.dcp.solvers.integer.pool import Pool
 from cython.cimports.dcp.solvers.memory import Arena, doubles_of, ints_of
-from cython.cimports.dcp.solvers.simplex.factor import Vector
+from cython.cimports.dcp.solvers.simplex.sparse import Ranked, Vector, sort_by_key
 from cython.cimports.libc.math import INFINITY, fabs, floor, sqrt
-from cython.cimports.libc.stdlib import qsort
 
 from dcp.solvers.integer import rounding
 
@@ -104,7 +103,7 @@ class Separator:
             if self.integer[j] and fraction > 0.005:
                 ranked[count] = Ranked(fraction * (1 - fraction) / lp.weight[j] * (1 + self.random()), position)
                 count += 1
-        qsort(ranked, count, cython.sizeof(Ranked), by_key)
+        sort_by_key(ranked, count, cython.sizeof(Ranked))
         work += self.work
         for k in range(min(count, most_rows)):
             if self.work > work:
@@ -379,7 +378,7 @@ class Separator:
             if terms[k].weight < 0:
                 self.complement(k)
             terms[k].key = terms[k].weight * (1e9 if terms[k].value > 1 - 1e-6 else terms[k].value)
-        qsort(terms, self.count, cython.sizeof(terms[0]), by_key)
+        sort_by_key(terms, self.count, cython.sizeof(terms[0]))
         size, excess = 0, -self.capacity
         least_excess = 1e-6 * fabs(self.capacity) + 1e-9 * self.size + 1e-9
         while size < self.count and excess <= least_excess and terms[size].key > 0:
@@ -388,7 +387,7 @@ class Separator:
             size += 1
         if min(excess, self.capacity) <= least_excess:
             return 0.0
-        qsort(terms, size, cython.sizeof(terms[0]), by_key)
+        sort_by_key(terms, size, cython.sizeof(terms[0]))
         return self.lift_mixed(size, excess) if self.loose_count else self.lift_pure(size, excess)
 
     def lift_pure(self, size: cython.int, excess: cython.double) -> cython.double:

@@ -1,6 +1,6 @@
 cimport cython
 from dcp.solvers.memory cimport Arena
-from dcp.solvers.simplex.factor cimport Vector
+from dcp.solvers.simplex.sparse cimport Vector
 from dcp.solvers.simplex.tableau cimport Tableau
 
 @cython.final

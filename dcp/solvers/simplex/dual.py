@@ -18,7 +18,7 @@ from cython.cimports.dcp.solvers.simplex.codes import (
     STOPPED,
     UPPER,
 )
-from cython.cimports.dcp.solvers.simplex.factor import Vector
+from cython.cimports.dcp.solvers.simplex.sparse import Vector
 from cython.cimports.dcp.solvers.simplex.tableau import Tableau
 from cython.cimports.libc.math import INFINITY, fabs
 

@@ -1,44 +1,6 @@
 cimport cython
 from dcp.solvers.memory cimport Arena
-
-@cython.final
-cdef class Vector:
-    cdef double* value
-    cdef int* index
-    cdef int count
-    cdef double density
-    cdef void clear(self) noexcept nogil
-    cdef void add(self, int i, double amount) noexcept nogil
-    cdef void add_line(self, Lines lines, int line, double multiple) noexcept nogil
-    cdef void copy(self, Vector other) noexcept nogil
-
-@cython.final
-cdef class Lines:
-    cdef int* start
-    cdef int* count
-    cdef int* room
-    cdef int* index
-    cdef double* value
-    cdef Py_ssize_t used, capacity
-    cdef void clear(self, int lines) noexcept nogil
-    cdef int grow(self, Py_ssize_t capacity) except -1 nogil
-    cdef int reserve(self, int line, int room) except -1 nogil
-    cdef int push(self, int line, int i, double value) except -1 nogil
-    cdef double remove(self, int line, int i) noexcept nogil
-    cdef double dot(self, int line, double* dense) noexcept nogil
-    cdef int copy(self, Lines other, int lines) except -1 nogil
-    cdef int transpose(self, Lines other, int other_lines, int lines) except -1 nogil
-    cdef object export(self, int lines)
-    cdef int read(self, object matrix) except -1
-
-@cython.final
-cdef class Buckets:
-    cdef int* after
-    cdef int* before
-    cdef int items, most
-    cdef void clear(self) noexcept nogil
-    cdef void insert(self, int item, int count) noexcept nogil
-    cdef void remove(self, int item) noexcept nogil
+from dcp.solvers.simplex.sparse cimport Buckets, Lines, Vector
 
 @cython.final
 cdef class BasisFactor:

@@ -1,6 +1,7 @@
 cimport cython
 from dcp.solvers.memory cimport Arena
-from dcp.solvers.simplex.factor cimport BasisFactor, Lines, Vector
+from dcp.solvers.simplex.factor cimport BasisFactor
+from dcp.solvers.simplex.sparse cimport Lines, Vector
 
 @cython.final
 cdef class Tableau:

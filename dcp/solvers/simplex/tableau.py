@@ -13,7 +13,8 @@ from typing import Any
 import cython
 from cython.cimports.dcp.solvers.memory import Arena, double_array, doubles_of, int_array, ints_of
 from cython.cimports.dcp.solvers.simplex.codes import BASIC, FIXED, FREE, LOWER, UPPER
-from cython.cimports.dcp.solvers.simplex.factor import BasisFactor, Lines, Vector
+from cython.cimports.dcp.solvers.simplex.factor import BasisFactor
+from cython.cimports.dcp.solvers.simplex.sparse import Lines, Vector
 from cython.cimports.libc.math import INFINITY, exp2, fabs, floor, log2
 from cython.cimports.libc.string import memcpy
 
