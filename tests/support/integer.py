@@ -9,7 +9,7 @@ from dcp.solvers import ConeProgram, Cones
 from dcp.solvers.integer.cuts import Cutter
 from dcp.solvers.integer.presolve import probed
 from dcp.solvers.integer.relaxation import LinearRelaxation
-from dcp.solvers.integer.workspace import NodeState
+from dcp.solvers.integer.state import NodeState
 from dcp.solvers.sets import Sets
 from support.simplex import highs, inequalities
 
@@ -57,11 +57,11 @@ def knapsacks(seed, n=40, m=5):
 
 
 def cutting(model):
-    """A cutter and its workspace for a probed model, with no incumbent."""
+    """A cutter and its state for a probed model, with no incumbent."""
     model, found, _ = probed(model)
     relaxation, nothing = LinearRelaxation(model, np.inf), EnumeratedIncumbent(model.cost, np.zeros((0, 0)))
-    workspace = NodeState(model, relaxation, nothing, 0.0)
-    return Cutter(workspace, relaxation, found), workspace
+    state = NodeState(model, relaxation, nothing, 0.0)
+    return Cutter(state, relaxation, found), state
 
 
 class EnumeratedIncumbent:

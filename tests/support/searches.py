@@ -8,7 +8,7 @@ from unittest.mock import patch
 import numpy as np
 
 from dcp.solvers import ConeProgram, Cones, solve
-from dcp.solvers.integer import cuts, heuristics, linear, presolve, search, workspace
+from dcp.solvers.integer import cuts, heuristics, linear, presolve, search
 from support.simplex import inequalities
 
 TECHNIQUES = (
@@ -121,7 +121,7 @@ def enumerated_program(seed):
 @contextmanager
 def eager_search(counts: Counter, rounds: int):
     """Makes the techniques for long searches act on short ones, with so many rounds of cuts at the root."""
-    states, cutters, searches = [], [], []
+    cutters, searches = [], []
 
     def watched(owner, name, look):
         original = getattr(owner, name)
@@ -149,12 +149,11 @@ def eager_search(counts: Counter, rounds: int):
             patch.object(
                 cuts.Cutter, "strengthen", lambda own, _, *rest, **more: strengthen(own, rounds, *rest, **more)
             ),
-            watched(workspace.NodeState, "__init__", lambda _, own, *__: states.append(own)),
             watched(cuts.Cutter, "__init__", lambda _, own, *__: cutters.append(own)),
             watched(search.Search, "__init__", lambda _, own, *__: searches.append(own)),
             counted(search.Search, "run", "restarts", lambda result, *_: result),
             counted(search.Search, "_cut_root_again", "returns to the root", lambda *_: True),
-            counted(cuts.Cutter, "cut_node", "cuts below the root", lambda result, *_: result is not None),
+            counted(cuts.Cutter, "cut_node", "cuts below the root", lambda *_: True),
             counted(linear, "jump_from", "jumps", lambda _, state, *__: state.incumbent.objective < np.inf),
             counted(linear.LinearSearch, "_explore", "neighbourhoods", lambda *_: True),
             counted(presolve, "substituted", "substitutions", is_new),
@@ -169,12 +168,12 @@ def eager_search(counts: Counter, rounds: int):
         ):
             stack.enter_context(change)
         yield
-    counts["conflicts"] += sum(state.learner.learned for state in states)
-    counts["conflicts from relaxations"] += sum(state.learner.from_relaxations for state in states)
+    counts["conflicts"] += sum(own.state.learner.learned for own in searches)
+    counts["conflicts from relaxations"] += sum(own.state.learner.from_relaxations for own in searches)
     counts["flow covers"] += sum(cutter.separator.flow_covers for cutter in cutters)
     counts["zero-half cuts"] += sum(cutter.separator.parity_cuts for cutter in cutters)
     counts["clique cuts"] += sum(cutter.cliques.cuts for cutter in cutters)
-    counts["orbital branches"] += sum(own.orbits.branchings for own in searches if own.orbits)
+    counts["orbital branches"] += sum(own.tree.orbits.branchings for own in searches if own.tree.orbits)
 
 
 def is_right(seed, counts):

@@ -26,6 +26,8 @@ cdef class Certifier:
     cdef double* reduced_costs
     cdef double* rates
     cdef int* integer
+    cdef double bound(self) noexcept nogil
+    cdef bint proves_infeasible(self) noexcept nogil
     cdef double best_of(self, double* y, bint priced) noexcept nogil
     cdef bint is_constant(self, int i) noexcept nogil
     cdef double evaluate(self, double* y, bint priced, double least) noexcept nogil

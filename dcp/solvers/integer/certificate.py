@@ -39,11 +39,11 @@ class Certifier:
         self.noise = 0.0  # how much of what the last bound gave way was for the precision of sums
         self.spare = 0.0  # what the last proof is sure of at any bounds, less `rates` times how far they give way
 
-    def bound(self) -> float:
+    def bound(self) -> cython.double:
         """No point within the bounds costs less than this."""
         return self.best_of(self.duals, True)
 
-    def proves_infeasible(self) -> bool:
+    def proves_infeasible(self) -> cython.bint:
         for j in range(self.n):
             if self.lower[j] > self.upper[j]:
                 return True

@@ -18,6 +18,8 @@ cdef class Learner:
     cdef double* values
     cdef double* weights
     cdef double* activity
+    cdef int from_propagation(self) except -1
+    cdef int from_relaxation(self, double* rate, double spare) except -1
     cdef int start(self) except -1
     cdef void mark(self, int place) noexcept
     cdef int place_before(self, int link, int limit) noexcept

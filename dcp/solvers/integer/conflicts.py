@@ -5,11 +5,9 @@ The bounds that a row, a nogood or the relaxation's multipliers needed are marke
 variables, and all but one of those since the last decision, are replaced by the bounds that implied them.
 """
 
-from typing import Any
-
 import cython
 from cython.cimports.dcp.solvers.integer.domain import GIVEN, NOGOOD, Domain
-from cython.cimports.dcp.solvers.memory import Arena, doubles_of
+from cython.cimports.dcp.solvers.memory import Arena
 from cython.cimports.dcp.solvers.simplex.sparse import Ranked, sort_by_key
 from cython.cimports.libc.math import fabs
 
@@ -30,17 +28,17 @@ class Learner:
         self.stamps, self.weights = arena.ints(2 * domain.n), arena.doubles(domain.n)
         self.activity = arena.doubles(domain.n)  # how often, and how lately, each variable was in a conflict
 
-    def from_propagation(self) -> None:
+    def from_propagation(self) -> cython.int:
         if self.domain.failure != GIVEN and self.domain.depth:
             self.start()
             self.explain(self.domain.failure, self.domain.length)
             self.conclude()
+        return 0
 
-    def from_relaxation(self, rates: Any, spare: cython.double) -> None:
+    def from_relaxation(self, rate: cython.p_double, spare: cython.double) -> cython.int:
         """A proof that closes the node has `spare` left over, and loses |rate| for each unit that a bound gives way."""
         if not (self.domain.depth and spare >= 0):  # otherwise it may rest on a bound whose rate was taken for 0
-            return
-        rate = doubles_of(rates)
+            return 0
         self.start()
         for j in range(self.domain.n):
             if rate[j] != 0:
@@ -48,6 +46,7 @@ class Learner:
         self.keep_needed(spare)
         if self.marked <= 3 * self.longest:
             self.from_relaxations += self.conclude()
+        return 0
 
     def start(self) -> cython.int:
         if self.domain.length > self.capacity:

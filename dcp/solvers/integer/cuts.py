@@ -11,7 +11,7 @@ from dcp.solvers.integer.implications import Found, conflict_graph, variable_bou
 from dcp.solvers.integer.parity import separate_by_parity
 from dcp.solvers.integer.relaxation import LinearRelaxation
 from dcp.solvers.integer.separator import Separator
-from dcp.solvers.integer.workspace import NodeState
+from dcp.solvers.integer.state import NodeState
 from dcp.solvers.simplex import Outcome
 
 TABLEAU_ROWS = 200
@@ -20,10 +20,10 @@ SHARE = 0.1  # of the effort in the tree, for cuts that close as much of a node'
 
 
 class Cutter:
-    def __init__(self, workspace: NodeState, relaxation: LinearRelaxation, found: Found) -> None:
-        model = workspace.model
-        self._workspace, self._relaxation = workspace, relaxation
-        self.separator = Separator(model, relaxation.pool, workspace.domain, variable_bounds(model, found))
+    def __init__(self, state: NodeState, relaxation: LinearRelaxation, found: Found) -> None:
+        model = state.model
+        self._state, self._relaxation = state, relaxation
+        self.separator = Separator(model, relaxation.pool, state.domain, variable_bounds(model, found))
         self.is_idle, self._uncut = False, relaxation.bound
         self.cliques = conflict_graph(model, found)
         self._work = 3e5 + min(100.0 * model.rows.nnz, 1.5e6 + 5.0 * model.rows.nnz)  # for each kind of cut in a round
@@ -31,32 +31,30 @@ class Cutter:
 
     def strengthen(self, rounds: int, most_work: float, deadline: float, is_patient: bool = False) -> None:
         """Add cuts to the solved root while they raise its bound. Only those that bind stay in the relaxation."""
-        workspace, relaxation = self._workspace, self._relaxation
+        state, relaxation = self._state, self._relaxation
         bounds, first_x, furthest = [relaxation.bound], relaxation.x.copy(), 0.0
         started, window, moved_at = relaxation.effort, 10 if is_patient else 3, 0
         relaxation.pool.retire_after = 2
         for turn in range(rounds):
             is_rising = bounds[-1] - bounds[max(turn - 3, 0)] > 0.1 * (bounds[-1] - bounds[0])
-            work = (relaxation.effort - started) * workspace.model.pivot_work
+            work = (relaxation.effort - started) * state.model.pivot_work
             if perf_counter() > deadline or work > most_work * (5 if is_rising else 1):
                 break
-            if workspace.rounded_up(relaxation.bound) >= workspace.incumbent.good_enough:
+            if state.rounded_up(relaxation.bound) >= state.incumbent.good_enough:
                 break
-            workspace.ask(0, turn)
-            if len(workspace.fractional()[0]):
+            state.ask(0, turn)
+            if state.find_fractional():
                 self._separate(1.0, is_patient and turn % 2 == 0)
-            if not relaxation.enforce(2000 + relaxation.lp.tableau.entries // 4):
+            if not relaxation.pool.enforce(2000 + relaxation.lp.tableau.entries // 4):
                 break
-            if workspace.solve() is not Outcome.OPTIMAL:
+            if state.solve() != Outcome.OPTIMAL:
                 break
             relaxation.pool.grow_older()
             bounds.append(relaxation.bound)
             # On a large face of optima the bound stands still while the cuts drive the point across it.
-            distance = float(np.abs(relaxation.x - first_x)[workspace.integers].sum())
+            distance = float(np.abs(relaxation.x - first_x)[state.integers].sum())
             moved_at, furthest = (turn, distance) if distance > 1.01 * furthest else (moved_at, furthest)
-            gap = (
-                workspace.cutoff - bounds[-1] if is_patient and workspace.cutoff < math.inf else bounds[-1] - bounds[0]
-            )
+            gap = state.cutoff - bounds[-1] if is_patient and state.cutoff < math.inf else bounds[-1] - bounds[0]
             gain = bounds[-1] - bounds[-1 - window] if len(bounds) > window else math.inf
             is_crossing = turn <= min(moved_at + window, 4 * window) and bounds[-1] - bounds[0] <= 1e-3 * gap
             if gain <= LEAST_GAIN * gap + 1e-9 * abs(bounds[0]) and not (is_patient and is_crossing):
@@ -65,19 +63,22 @@ class Cutter:
         if is_patient and bounds[-1] <= self._uncut + 1e-9 * abs(self._uncut):  # such cuts only slow the nodes
             relaxation.pool.forget_cuts()
             self.is_idle = True
-        relaxation.drop_slack_rows()
+        relaxation.pool.drop_slack()
         self._root_effort += relaxation.effort - started
 
-    def cut_node(self) -> Outcome | None:
-        """A round of cuts at a solved node, if their gains so far have earned it. Returns the new outcome, if any."""
-        workspace, relaxation = self._workspace, self._relaxation
+    @property
+    def due(self) -> float:
+        """The effort at which the gains of the cuts in the tree will have earned another round."""
         merit = min((self._tree_gains + 0.1) / (self.tree_rounds + 1) / 0.05, 2.0)
-        if self._tree_effort >= SHARE * (merit + 0.05) * (relaxation.effort - self._root_effort):
-            return None
-        effort, before, outcome = relaxation.effort, relaxation.bound, None
+        return self._root_effort + self._tree_effort / (SHARE * (merit + 0.05))
+
+    def cut_node(self) -> int:
+        """A round of cuts at a solved node. Returns the outcome."""
+        state, relaxation = self._state, self._relaxation
+        effort, before, outcome = relaxation.effort, relaxation.bound, Outcome.OPTIMAL
         self._separate(0.2, False)
-        if relaxation.enforce(1000 + relaxation.lp.tableau.entries // 10, 1e-3):
-            outcome, cutoff = workspace.solve(), workspace.cutoff
+        if relaxation.pool.enforce(1000 + relaxation.lp.tableau.entries // 10, 1e-3):
+            outcome, cutoff = state.solve(), state.cutoff
             gap = cutoff - before if cutoff < math.inf else 0.1 * abs(before)
             self._tree_gains += min(max(relaxation.bound - before, 0.0) / (gap + 1e-100), 1.0)
         self.tree_rounds += 1

@@ -15,12 +15,12 @@ from dcp.solvers.integer.convex.conic import ConicRelaxation
 from dcp.solvers.integer.fixed import FixedProgram, NewSolver
 from dcp.solvers.integer.incumbent import OPEN_GAP, Incumbent
 from dcp.solvers.integer.linear import LinearSearch
-from dcp.solvers.integer.model import Infeasible, IntegerModel
+from dcp.solvers.integer.model import Infeasible, IntegerModel, Unbounded
 from dcp.solvers.integer.presolve import propagated
 from dcp.solvers.integer.progress import Progress
-from dcp.solvers.integer.search import Search, Unbounded
+from dcp.solvers.integer.search import Search
+from dcp.solvers.integer.state import NodeState
 from dcp.solvers.integer.switches import Switches
-from dcp.solvers.integer.workspace import NodeState
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.settings import Settings
 from dcp.solvers.solution import Candidate, Solution

@@ -12,6 +12,12 @@ cdef struct Change:
     double before, after
     int link, previous, reason, depth
 
+# A change that propagation would not make again.
+cdef struct Bound:
+    double level
+    int link
+    bint is_decision
+
 # A running estimate of how far one side of a row is from being broken. It only says when to look at the row.
 cdef struct Room:
     double slack, widest
@@ -42,12 +48,16 @@ cdef class Domain:
     cdef double* upper
     cdef double* base_lower
     cdef double* base_upper
-    cdef double* buffer
     cdef double* last_used
     cdef int* integer
-    cdef int* listed
     cdef int* queue
     cdef int* last
+    cpdef int split(self, int column, double below, bint upwards, bint is_decision) except -1
+    cpdef bint propagate(self) except -1
+    cdef double usual_work(self) noexcept nogil
+    cdef int fix_by_rates(self, double* values, double* rates, double gap) except -1
+    cdef int save(self, Bound* bounds) noexcept
+    cdef int enter(self, Bound* bounds, int count) except -1
     cdef double level(self, int link) noexcept nogil
     cdef double base_level(self, int link) noexcept nogil
     cdef int change(self, int link, double value, int reason) except -1 nogil

@@ -8,8 +8,8 @@ the side 2i is −row·x ≤ −row_lower, and 2i + 1 is row·x ≤ row_upper. A
 from typing import Any
 
 import cython
-from cython.cimports.dcp.solvers.integer.domain import DECIDED, GIVEN, NOGOOD, Change, Extent, Room
-from cython.cimports.dcp.solvers.memory import Arena, double_array, doubles_of, int_array, ints_of
+from cython.cimports.dcp.solvers.integer.domain import DECIDED, GIVEN, NOGOOD, Bound, Change, Extent, Room
+from cython.cimports.dcp.solvers.memory import Arena, doubles_of, ints_of
 from cython.cimports.dcp.solvers.simplex.sparse import Lines
 from cython.cimports.libc.math import INFINITY, fabs, floor
 from cython.cimports.libc.stdlib import free, realloc
@@ -17,7 +17,6 @@ from cython.cimports.libc.stdlib import free, realloc
 from dcp.solvers.integer import rounding
 
 ROUNDING = cython.declare(cython.double, rounding.ROUNDING)
-PRECISION = cython.declare(cython.double, rounding.PRECISION)
 TOLERANCE = cython.declare(cython.double, rounding.TOLERANCE)
 HUGE = cython.declare(cython.double, 1e9)  # a running sum leaves out a larger bound, which would swamp it
 LEAST_STEP = cython.declare(cython.double, 1e-30)  # bounds that close in on 0 stop before their errors underflow
@@ -47,7 +46,7 @@ class Domain:
         self.columns.transpose(self.rows, m, n)
         self.lower, self.upper, self.integer = doubles_of(lower), doubles_of(upper), ints_of(integer)
         self.base_lower, self.base_upper = doubles_of(base), doubles_of(base) + n
-        self.buffer, self.listed, self.last = arena.doubles(n), arena.ints(n), arena.ints(2 * n)
+        self.last = arena.ints(2 * n)
         self.least_gain = 0.1  # the part of a continuous variable's range that a new bound must remove
         self.is_lasting = False  # whether new bounds go into a model, whose scaling a bound like 1e-13 would upset
         self.sides, self.row_error, self.queue = arena.doubles(2 * m), arena.doubles(m), arena.ints(2 * m)
@@ -76,10 +75,12 @@ class Domain:
     def __dealloc__(self) -> None:
         free(self.trail)
 
-    def split(self, column: cython.int, below: cython.double, upwards: cython.bint, is_decision: cython.bint) -> None:
+    def split(
+        self, column: cython.int, below: cython.double, upwards: cython.bint, is_decision: cython.bint
+    ) -> cython.int:
         """Keep x[column] ≥ below + 1, or x[column] ≤ below. What is no decision follows from those made so far."""
         link, value = 2 * column + (0 if upwards else 1), below + 1 if upwards else -below
-        self.change(link, value, DECIDED if is_decision else GIVEN)
+        return self.change(link, value, DECIDED if is_decision else GIVEN)
 
     def limit_cost(self, most: cython.double) -> None:
         side = 2 * self.m - 1
@@ -88,18 +89,23 @@ class Domain:
             self.recount(side)
             self.enqueue(side)
 
-    def propagate(self) -> bool:
+    def propagate(self) -> cython.bint:
         """Tighten the bounds by the rows and nogoods of those that changed. False if they cannot all hold."""
         self.changes = 0
-        return bool(self.drain(10.0 * self.rows.used + 1000.0))
+        return self.drain(self.usual_work())
+
+    def usual_work(self) -> cython.double:
+        return 10.0 * self.rows.used + 1000.0
 
     def backtrack(self, length: cython.int) -> None:
         """Take back the changes since the trail had this `length`."""
         self.undo(length)
 
     def fix_by_reduced_costs(self, x: Any, reduced_costs: Any, gap: cython.double) -> None:
-        """An integer cannot move from x by more than the gap to the cutoff pays for."""
-        values, rates = doubles_of(x), doubles_of(reduced_costs)
+        self.fix_by_rates(doubles_of(x), doubles_of(reduced_costs), gap)
+
+    def fix_by_rates(self, values: cython.p_double, rates: cython.p_double, gap: cython.double) -> cython.int:
+        """An integer cannot move from its value by more than the gap to the cutoff pays for at its reduced cost."""
         for j in range(self.n):
             if self.integer[j] and rates[j] != 0 and self.lower[j] < self.upper[j]:
                 reach, whole = gap / fabs(rates[j]) * (1 + ROUNDING) + 1e-6, floor(values[j] + 0.5)
@@ -109,6 +115,7 @@ class Domain:
                     self.change(2 * j + 1, -floor(max(values[j], whole) + reach), GIVEN)
                 else:
                     self.change(2 * j, -floor(reach - min(values[j], whole)), GIVEN)
+        return 0
 
     def fix_in_order(self, columns: Any, values: Any, most: cython.int, failures: cython.int) -> int:
         """Decide on the value nearest the wanted one for `most` open columns, or if that fails against it.
@@ -116,7 +123,7 @@ class Domain:
         Returns how many columns it came to, or −1 if both failed or more than `failures` values did.
         """
         column, value, count = ints_of(columns), doubles_of(values), cython.cast(cython.int, len(columns))
-        work = 10.0 * self.rows.used + 1000.0
+        work = self.usual_work()
         for k in range(count):
             j = column[k]
             if most == 0:
@@ -135,58 +142,44 @@ class Domain:
                         return -1
         return count
 
-    def fractional(self, x: Any, tolerance: cython.double) -> tuple[Any, Any]:
-        """The integer columns whose values, taken within their bounds, are not whole, and those values."""
-        values, count = doubles_of(x), 0
-        for j in range(self.n):
-            value = values[j]
-            if (
-                self.integer[j]
-                and self.lower[j] < value < self.upper[j]
-                and fabs(value - floor(value + 0.5)) > tolerance + PRECISION * fabs(value)
-            ):
-                self.listed[count], self.buffer[count] = j, value
-                count += 1
-        return int_array(self.listed, count), double_array(self.buffer, count)
-
-    def snapshot(self) -> Any:
-        """The changes that propagation would not make again, as pairs of 2·link + is_decision and level."""
-        scratch: Arena = Arena()
+    def save(self, bounds: cython.pointer[Bound]) -> cython.int:
+        """Count the changes that propagation would not make again, and write them unless `bounds` is null."""
         count = 0
         for k in range(self.length):
-            count += 2 if NOGOOD < self.trail[k].reason < 0 else 0
-        pairs, count = scratch.doubles(count), 0
-        for k in range(self.length):
-            if NOGOOD < self.trail[k].reason < 0:
-                pairs[count] = 2 * self.trail[k].link + (1 if self.trail[k].reason == DECIDED else 0)
-                pairs[count + 1] = self.trail[k].after
-                count += 2
-        return double_array(pairs, count)
+            change = self.trail + k
+            if NOGOOD < change.reason < 0:
+                if bounds:
+                    bounds[count] = Bound(change.after, change.link, change.reason == DECIDED)
+                count += 1
+        return count
 
-    def enter(self, snapshot: Any) -> None:
-        """Go to the bounds of a snapshot, keeping the part of the trail that it shares."""
-        pairs, count = doubles_of(snapshot), cython.cast(cython.int, len(snapshot))
+    def return_to_base(self) -> None:
+        self.enter(cython.NULL, 0)
+
+    def enter(self, bounds: cython.pointer[Bound], count: cython.int) -> cython.int:
+        """Go to bounds that were saved, keeping the part of the trail that they share."""
         shared = kept = done = 0
         is_full: cython.bint = self.nogood_count == self.permanent + MOST_NOGOODS
         for k in range(0 if is_full or self.has_units else self.length + 1):
-            if not self.has_failed if k == self.length else self.trail[k].reason == DECIDED:
+            change = self.trail + k
+            if not self.has_failed if k == self.length else change.reason == DECIDED:
                 kept, done = k, shared
-            if k < self.length and NOGOOD < self.trail[k].reason < 0:
-                code = 2 * self.trail[k].link + (1 if self.trail[k].reason == DECIDED else 0)
-                if shared == count or pairs[shared] != code or pairs[shared + 1] != self.trail[k].after:
+            if k < self.length and NOGOOD < change.reason < 0:
+                if shared == count or bounds[shared].link != change.link or bounds[shared].level != change.after:
                     break
-                shared += 2
+                if bounds[shared].is_decision != (change.reason == DECIDED):
+                    break
+                shared += 1
         self.undo(kept)
         if is_full:
             self.forget_nogoods()
         if self.has_units:  # they go into the base
             self.checked, self.has_units = 0, False
-        for k in range(done, count, 2):
-            code = cython.cast(cython.int, pairs[k])
-            if code % 2 and not self.drain(10.0 * self.rows.used + 1000.0):
-                return
-            self.change(code // 2, pairs[k + 1], DECIDED if code % 2 or self.depth == 0 else GIVEN)
-        self.drain(10.0 * self.rows.used + 1000.0)
+        for k in range(done, count):
+            if bounds[k].is_decision and not self.drain(self.usual_work()):
+                return 0
+            self.change(bounds[k].link, bounds[k].level, DECIDED if bounds[k].is_decision or self.depth == 0 else GIVEN)
+        return self.drain(self.usual_work())
 
     def level(self, link: cython.int) -> cython.double:
         return -self.upper[link >> 1] if link & 1 else self.lower[link >> 1]

@@ -16,10 +16,9 @@ from dcp.solvers.integer.blocks import search_blocks
 from dcp.solvers.integer.fixed import ContinuousSolver, FixedProgram, NewSolver, Restriction, cost
 from dcp.solvers.integer.incumbent import OPEN_GAP, Incumbent
 from dcp.solvers.integer.linear import LinearSearch
-from dcp.solvers.integer.model import IntegerModel
-from dcp.solvers.integer.presolve import Infeasible, propagated, with_integer_rows_rounded
+from dcp.solvers.integer.model import Infeasible, IntegerModel, Unbounded
+from dcp.solvers.integer.presolve import propagated, with_integer_rows_rounded
 from dcp.solvers.integer.progress import Progress
-from dcp.solvers.integer.search import Unbounded
 from dcp.solvers.integer.settled import dominant_columns
 from dcp.solvers.integer.start import offer_start
 from dcp.solvers.program import ConeProgram

@@ -14,12 +14,12 @@ from dcp.solvers.integer.implications import Found
 from dcp.solvers.integer.incumbent import Incumbent
 from dcp.solvers.integer.lattice import without_recession
 from dcp.solvers.integer.lazy import LazyRows
-from dcp.solvers.integer.model import Infeasible, IntegerModel
+from dcp.solvers.integer.model import Infeasible, IntegerModel, Unbounded
 from dcp.solvers.integer.presolve import presolve, probed, propagated
 from dcp.solvers.integer.progress import Progress
 from dcp.solvers.integer.relaxation import LinearRelaxation
-from dcp.solvers.integer.search import Search, Unbounded
-from dcp.solvers.integer.workspace import NodeState
+from dcp.solvers.integer.search import Search
+from dcp.solvers.integer.state import NodeState
 from dcp.solvers.settings import Settings
 from dcp.solvers.simplex import Outcome
 
@@ -47,7 +47,7 @@ class LinearSearch:
         progress, proved, rounds = self._progress, -math.inf, 50
         model, found = self._reduced(model, 1.0)
         if model.rows.nnz < SMALL:
-            search = Search(self._workspace(model, LinearRelaxation(model, progress.deadline)), progress)
+            search = Search(self._state(model, LinearRelaxation(model, progress.deadline)), progress)
             search.run(most_effort=800, may_restart=False)
             if search.is_finished or progress.limit_reached():
                 return search.bound, search.is_finished
@@ -57,17 +57,17 @@ class LinearSearch:
                 f"root: {len(model.cost)} variables ({model.integer.sum()} integer), {len(model.row_lower)} rows"
             )
             relaxation = LinearRelaxation(model, progress.deadline)
-            workspace = self._last = self._workspace(model, relaxation)
+            state = self._last = self._state(model, relaxation)
             if self._incumbent.solution is None and self._lazy is None and not progress.limit_reached():
-                jump_from(workspace, np.zeros(len(model.cost)), 30.0 * model.rows.nnz)
-            cutter = self._cutter(workspace, relaxation, found, rounds)
+                jump_from(state, np.zeros(len(model.cost)), 30.0 * model.rows.nnz)
+            cutter = self._cutter(state, relaxation, found, rounds)
             progress.note(f"root: {relaxation.lp.m - len(model.row_lower)} cuts")
-            search = Search(workspace, progress, proved, self._explore, cutter)
+            search = Search(state, progress, proved, self._explore, cutter)
             if not search.run(math.inf, may_restart=self._presolves):
                 return search.bound, search.is_finished
             progress.note("restarting without the variables that have been fixed")
             proved, rounds = search.bound, 20
-            model, found = self._reduced(model.with_cuts(relaxation.added_rows()).within(*workspace.base), 0.3)
+            model, found = self._reduced(model.with_cuts(relaxation.added_rows()).within(*state.base), 0.3)
 
     def _explore(self, model: IntegerModel, most_work: float) -> Explored:
         """Look for points in a smaller model."""
@@ -75,8 +75,8 @@ class LinearSearch:
         try:
             model, found = self._reduced(model, 0.1)
             relaxation = LinearRelaxation(model, self._progress.deadline)
-            workspace = self._workspace(model, relaxation)
-            search = Search(workspace, self._progress.aside(), cutter=self._cutter(workspace, relaxation, found, 8))
+            state = self._state(model, relaxation)
+            search = Search(state, self._progress.aside(), cutter=self._cutter(state, relaxation, found, 8))
             search.run(relaxation.effort + most_work / model.pivot_work, may_restart=False)
         except (Infeasible, Unbounded):
             return Explored(set_up, True)
@@ -87,18 +87,18 @@ class LinearSearch:
             return presolve(model, self._progress.deadline, thoroughness)
         return probed(without_recession(propagated(model).recentred()), self._progress.deadline, thoroughness)[:2]
 
-    def _cutter(self, workspace: NodeState, relaxation: LinearRelaxation, found: Found, rounds: int) -> Cutter | None:
+    def _cutter(self, state: NodeState, relaxation: LinearRelaxation, found: Found, rounds: int) -> Cutter | None:
         """Solves the root and cuts it, for up to a third of the time that is left."""
-        if self._progress.limit_reached() or workspace.solve() is not Outcome.OPTIMAL:
+        if self._progress.limit_reached() or state.solve() != Outcome.OPTIMAL:
             return None
-        cutter = Cutter(workspace, relaxation, found)
-        most_work = ROOT_WORK + 0.5 * relaxation.effort * workspace.model.pivot_work
+        cutter = Cutter(state, relaxation, found)
+        most_work = ROOT_WORK + 0.5 * relaxation.effort * state.model.pivot_work
         cutter.strengthen(rounds, most_work, perf_counter() + (self._progress.deadline - perf_counter()) / 3)
         return cutter
 
-    def _workspace(self, model: IntegerModel, relaxation: LinearRelaxation) -> NodeState:
-        workspace = NodeState(model, relaxation, self._incumbent, model.objective_step, self._lazy)
+    def _state(self, model: IntegerModel, relaxation: LinearRelaxation) -> NodeState:
+        state = NodeState(model, relaxation, self._incumbent, model.objective_step, self._lazy)
         if self._last is not None:
             places = np.searchsorted(self._last.model.columns, model.columns).astype(np.int32)
-            workspace.pseudocosts.inherit(self._last.pseudocosts, places)
-        return workspace
+            state.pseudocosts.inherit(self._last.pseudocosts, places)
+        return state

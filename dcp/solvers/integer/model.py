@@ -22,6 +22,10 @@ class Infeasible(Exception):
     """No integer point meets the rows."""
 
 
+class Unbounded(Exception):
+    """The relaxation at the root is unbounded."""
+
+
 class Undo(NamedTuple):
     """`restore` turns a point of a reduced model into one of the model before, which had these columns and origin."""
 
@@ -180,6 +184,13 @@ class IntegerModel:
         """It keeps the lower and upper bounds that it is given, and otherwise a copy of the model's."""
         bounds = np.array([self.lower, self.upper]) if bounds is None else bounds
         return Domain(self, bounds[0], bounds[1], bounds.copy())
+
+    def broken_switches(self, x: Array) -> list[int]:
+        """For each set or semicontinuous variable that x breaks, the column of a switch to branch on."""
+        assert self.sets is not None
+        point = np.zeros(len(self.origin))
+        point[self.columns] = x
+        return np.searchsorted(self.columns, self.sets.to_branch_on(point)).tolist()
 
     @cached_property
     def switches(self) -> Array:

@@ -26,6 +26,10 @@ cdef class Pool:
     cdef int* active
     cdef int* free
     cdef int add(self, int* index, double* value, int count, double side, bint is_lazy) except -2 nogil
+    cpdef void grow_older(self) noexcept
+    cpdef int enforce(self, double most_entries, double least_efficacy=*) except -1
+    cdef int save_binding(self, int* pairs) noexcept
+    cdef int bind(self, int* pairs, int count) except -1
     cdef int make_room(self) except -1 nogil
     cdef void release(self, int slot) noexcept nogil
     cdef int activate(self, int slot) except -1 nogil

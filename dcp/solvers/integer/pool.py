@@ -9,7 +9,7 @@ from typing import Any
 
 import cython
 from cython.cimports.dcp.solvers.integer.pool import Row
-from cython.cimports.dcp.solvers.memory import Arena, doubles_of, int_array, ints_of
+from cython.cimports.dcp.solvers.memory import Arena, doubles_of, ints_of
 from cython.cimports.dcp.solvers.simplex.codes import BASIC, UPPER
 from cython.cimports.dcp.solvers.simplex.sparse import Lines, Ranked, Vector, sort_by_key
 from cython.cimports.dcp.solvers.simplex.tableau import Tableau
@@ -42,13 +42,12 @@ class Pool:
         for i in range(lp.m):
             self.active[i], self.info[i].lower, self.info[i].upper, self.info[i].error = i, lower[i], upper[i], error[i]
 
-    def add_rows(self, rows: Any, sides: Any, errors: Any, is_lazy: cython.bint) -> None:
-        """rows·x ≤ sides, from a compressed matrix."""
-        start, index, value = ints_of(rows.indptr), ints_of(rows.indices), doubles_of(rows.data)
-        side, error = doubles_of(sides), doubles_of(errors)
+    def add_lazy_rows(self, rows: Any, sides: Any, errors: Any) -> None:
+        """rows·x ≤ sides + errors, from a SciPy csr_array."""
+        arrays = rows.indptr.astype("int32"), rows.indices.astype("int32"), rows.data.astype(float), sides + errors
+        start, index, value, side = ints_of(arrays[0]), ints_of(arrays[1]), doubles_of(arrays[2]), doubles_of(arrays[3])
         for i in range(len(sides)):
-            slot = self.add(index + start[i], value + start[i], start[i + 1] - start[i], side[i] + error[i], is_lazy)
-            if slot < 0:
+            if self.add(index + start[i], value + start[i], start[i + 1] - start[i], side[i], True) < 0:
                 return
 
     def add(
@@ -125,8 +124,8 @@ class Pool:
                 self.lp.side[self.lp.total - 1], self.lp.weight[self.lp.total - 1] = row.side, row.weight
         return 0
 
-    def drop_slack(self, oldest: cython.int) -> None:
-        self.retire(oldest)
+    def drop_slack(self) -> None:
+        self.retire(-1)
 
     def forget_cuts(self) -> None:
         """The basis is left with too many variables, of which the factors keep what they can."""
@@ -138,25 +137,25 @@ class Pool:
             if self.info[slot].is_alive and not self.info[slot].is_lazy:
                 self.release(slot)
 
-    def grow_older(self) -> None:
+    def grow_older(self) -> cython.void:
         """After a solve."""
         for i in range(self.own, self.lp.m):
             row = self.info + self.active[i]
             row.age = row.age + 1 if self.lp.side[self.n + i] == BASIC else 0
 
-    def binding(self) -> Any:
-        """The slot and the serial number of each added row that is not in the basis."""
-        count, pairs = 0, cython.cast(cython.p_int, self.ranked)
+    def save_binding(self, pairs: cython.p_int) -> cython.int:
+        """Write the slot and the serial number of each added row that is not in the basis. Returns how many numbers."""
+        count = 0
         for i in range(self.own, self.lp.m):
             if self.lp.side[self.n + i] != BASIC:
                 row = self.info + self.active[i]
                 pairs[count], pairs[count + 1], row.is_in_basis = self.active[i], row.serial, True
                 count += 2
-        return int_array(pairs, count)
+        return count
 
-    def bind(self, binding: Any) -> None:
+    def bind(self, pairs: cython.p_int, count: cython.int) -> cython.int:
         """Make these the added rows that are not in the basis. The factors make up for one that has been forgotten."""
-        pairs, count, missing = ints_of(binding), cython.cast(cython.int, len(binding)), 0
+        missing = 0
         for i in range(self.own, self.lp.m):
             self.info[self.active[i]].side = BASIC
         for k in range(0, count, 2):
@@ -171,8 +170,9 @@ class Pool:
             if row.is_alive and row.serial == pairs[k + 1] and not row.is_active and self.lp.m < self.lp.most_rows:
                 self.activate(pairs[k])
                 self.lp.side[self.lp.total - 1] = UPPER
+        return 0
 
-    def enforce(self, most_entries: cython.double, least_efficacy: cython.double) -> int:
+    def enforce(self, most_entries: cython.double, least_efficacy: cython.double = 0.0) -> cython.int:
         """Put into the LP the rows that its optimum breaks: the deep and sparse ones first, passing over a cut that is
         nearly parallel to one already taken. Returns their number."""
         x, count = self.lp.values, 0

@@ -42,9 +42,6 @@ class Progress:
             return "reached max_nodes"
         return self.budget.limit_reached() or None
 
-    def is_out_of_time(self) -> bool:
-        return perf_counter() >= self.deadline
-
     def note(self, text: str) -> None:
         if self._whole:
             self._whole[0].note(text)

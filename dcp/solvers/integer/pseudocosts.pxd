@@ -10,5 +10,6 @@ cdef class Pseudocosts:
     cdef double* rates
     cdef double* inferences
     cdef double* counts
+    cdef void observe(self, int column, bint upwards, double fraction, double rise, int implied) noexcept
     cdef double rate(self, int place) noexcept
-    cpdef double score(self, int column, double fraction, double down, double up) noexcept
+    cdef double score(self, int column, double fraction, double down, double up) noexcept

@@ -5,8 +5,8 @@ from typing import Any
 
 import cython
 from cython.cimports.dcp.solvers.integer.conflicts import Learner
-from cython.cimports.dcp.solvers.memory import Arena, doubles_of, ints_of
-from cython.cimports.libc.math import INFINITY, floor
+from cython.cimports.dcp.solvers.memory import Arena, ints_of
+from cython.cimports.libc.math import INFINITY
 
 
 class Pseudocosts:
@@ -37,7 +37,7 @@ class Pseudocosts:
         fraction: cython.double,
         rise: cython.double,
         implied: cython.int,
-    ) -> None:
+    ) -> cython.void:
         place = 2 * column + (1 if upwards else 0)
         rate = max(rise, 0.0) / max(1 - fraction if upwards else fraction, 1e-3)
         if not rise < INFINITY:  # infeasible, with no incumbent to measure by
@@ -63,17 +63,3 @@ class Pseudocosts:
         )
         boost = 1 + 0.3 * conflicts + 0.05 * implied / (usual + implied) + 1e-3 * fraction * (1 - fraction)
         return (down + least) * (up + least) * boost
-
-    def rank(self, columns: Any, values: Any, trials: cython.int) -> tuple[int, float, list[tuple[float, int]]]:
-        """Of the candidates with `trials` observations each way, the best (or −1) and its score. Then
-        the others, as pairs of score and index."""
-        column, value, untried = ints_of(columns), doubles_of(values), []
-        best, best_score = -1, -1.0
-        for k in range(len(columns)):
-            j, fraction = column[k], value[k] - floor(value[k])
-            score = self.score(j, fraction, fraction * self.rate(2 * j), (1 - fraction) * self.rate(2 * j + 1))
-            if min(self.counts[2 * j], self.counts[2 * j + 1]) < trials:
-                untried.append((score, k))
-            elif score > best_score:
-                best, best_score = k, score
-        return best, best_score, untried

@@ -1,86 +1,95 @@
+# cython: infer_types=True
 """Reliability branching (Achterberg, Koch and Martin): pseudocosts, started by trial solves."""
 
-from __future__ import annotations
+import cython
+from cython.cimports.dcp.solvers.integer.nodes import Branch
+from cython.cimports.dcp.solvers.integer.selection import Candidate
+from cython.cimports.dcp.solvers.integer.state import NodeState
+from cython.cimports.dcp.solvers.memory import Arena
+from cython.cimports.dcp.solvers.simplex.codes import FAILED, OPTIMAL
+from cython.cimports.dcp.solvers.simplex.sparse import sort_by_key
+from cython.cimports.libc.math import fabs, floor
 
-import math
-from typing import NamedTuple
-
-from dcp.solvers.csc import Array
-from dcp.solvers.integer.workspace import NodeState
-from dcp.solvers.simplex import Outcome
-
-LOOKAHEAD = 8  # trials in a row that find no better column
-
-
-class Branch(NamedTuple):
-    """The children x[column] ≤ floor and x[column] ≥ floor + 1, and their bounds."""
-
-    column: int
-    floor: float
-    fraction: float
-    bounds: tuple[float, float]
-    orbit: tuple[int, ...] = ()  # further columns that the first child bounds in the same way
-
-    @classmethod
-    def at(cls, column: int, value: float, bound: float) -> Branch:
-        floor = math.floor(value)
-        return cls(column, floor, value - floor, (bound, bound))
+LOOKAHEAD = cython.declare(cython.int, 8)  # trials in a row that find no better column
+MOST_TRIALS = cython.declare(cython.int, 100)  # at one node
+LEAST_ITERS = cython.declare(cython.int, 20)  # the limit of a trial, which follows the mean of a node between these
+MOST_ITERS = cython.declare(cython.int, 100)
 
 
 class Selector:
-    def __init__(self, workspace: NodeState, allowance: float) -> None:
+    def __init__(self, state: NodeState, allowance: cython.double) -> None:
         """Trials may take `allowance` and a share of all the effort."""
-        self._workspace, self._pseudocosts = workspace, workspace.pseudocosts
-        self._allowance, self._trial_effort = allowance, 0
-        self._yield = 1.0  # the part of the recent trials that raised a bound
+        arena: Arena = Arena()
+        self.arena, self.state, self.pseudocosts, self.allowance = arena, state, state.pseudocosts, allowance
+        self.untried = cython.cast(cython.pointer[Candidate], arena.take(state.domain.n * cython.sizeof(Candidate)))
+        self.trial_effort = 0
+        self.success = 1.0  # the part of the recent trials that raised a bound
 
-    def observe(self, branch: Branch, upwards: bool, before: float) -> None:
+    def observe(self, branch: Branch, upwards: cython.bint, before: cython.double) -> cython.void:
         """Learn from the solve of a child, whose parent had the optimum `before`."""
-        workspace = self._workspace
-        rise = min(workspace.relaxation.bound, workspace.cutoff) - before
-        self._pseudocosts.observe(branch.column, upwards, branch.fraction, rise, workspace.domain.changes)
+        rise = min(self.state.relaxation.bound, self.state.cutoff) - before
+        self.pseudocosts.observe(branch.column, upwards, branch.fraction, rise, self.state.domain.changes)
 
-    def choose(self, columns: Array, values: Array, optimum: float, nodes: int) -> Branch:
-        """The most promising branch. Trials move the relaxation from its optimum, but keep its basis."""
-        relaxation = self._workspace.relaxation
-        is_affordable = self._trial_effort < (0.03 + 0.3 * self._yield) * relaxation.effort + self._allowance
-        k, best_score, untried = self._pseudocosts.rank(
-            columns, values, relaxation.trials if is_affordable else int(self._yield > 0.3)
-        )
-        best = Branch.at(columns.item(k), values.item(k), optimum)
-        if not untried or len(columns) == 1:
-            return best
-        max_iters, failures = min(max(2 * (relaxation.effort - self._trial_effort) // nodes, 20), 100), 0
+    def choose(self, optimum: cython.double, nodes: cython.longlong) -> cython.int:
+        """Leave in `best` the most promising branch on the state's fractional columns.
+
+        Trials move the relaxation from its optimum, but keep its basis.
+        """
+        state, relaxation, costs = self.state, self.state.relaxation, self.pseudocosts
+        share = 0.03 + 0.3 * self.success
+        is_affordable: cython.bint = self.trial_effort < share * relaxation.effort + self.allowance
+        trials = relaxation.trials if is_affordable else 1 if self.success > 0.3 else 0
+        self.best, best_score, count = branch_at(state.columns[0], state.values[0], optimum), -1.0, 0
+        for k in range(state.count):
+            j, branch = state.columns[k], branch_at(state.columns[k], state.values[k], optimum)
+            down, up = branch.fraction * costs.rate(2 * j), (1 - branch.fraction) * costs.rate(2 * j + 1)
+            score = costs.score(j, branch.fraction, down, up)
+            if min(costs.counts[2 * j], costs.counts[2 * j + 1]) < trials:
+                self.untried[count] = Candidate(score, state.values[k], j)
+                count += 1
+            elif score > best_score:
+                self.best, best_score = branch, score
+        if not count or state.count == 1:
+            return 0
+        max_iters, failures = min(max(2 * (relaxation.effort - self.trial_effort) // nodes, LEAST_ITERS), MOST_ITERS), 0
+        sort_by_key(self.untried, count, cython.sizeof(Candidate))
         relaxation.mark()
-        for _, k in sorted(untried, reverse=True)[: 100 if is_affordable else 2]:
-            tried = self._try(Branch.at(columns.item(k), values.item(k), optimum), max_iters)
-            down, up = tried.bounds
-            if max(down, up) >= self._workspace.cutoff:
-                return tried
-            self._yield += 0.03 * ((max(down, up) > optimum + 1e-9 * abs(optimum)) - self._yield)
-            score = self._pseudocosts.score(tried.column, tried.fraction, down - optimum, up - optimum)
+        for k in range(min(count, MOST_TRIALS if is_affordable else 2)):
+            branch = branch_at(self.untried[k].column, self.untried[k].value, optimum)
+            branch.up = self.try_child(branch, True, optimum, max_iters)
+            if branch.up < state.cutoff:
+                branch.down = self.try_child(branch, False, optimum, max_iters)
+            if max(branch.down, branch.up) >= state.cutoff:
+                self.best = branch
+                break
+            has_risen: cython.bint = max(branch.down, branch.up) > optimum + 1e-9 * fabs(optimum)
+            self.success += 0.03 * (has_risen - self.success)
+            score = costs.score(branch.column, branch.fraction, branch.down - optimum, branch.up - optimum)
             failures += 1
             if score > best_score:
-                best, best_score, failures = tried, score, 0
-            if failures >= 1 + LOOKAHEAD * self._yield:
+                self.best, best_score, failures = branch, score, 0
+            if failures >= 1 + LOOKAHEAD * self.success:
                 break
-        return best
+        return 0
 
-    def _try(self, branch: Branch, max_iters: int) -> Branch:
-        """The branch with the bounds that a few iterations prove for its children."""
-        workspace, relaxation = self._workspace, self._workspace.relaxation
-        length, bounds, effort = workspace.domain.length, list(branch.bounds), relaxation.effort
-        for upwards in (True, False):
-            workspace.split(branch.column, branch.floor, upwards)
-            outcome = workspace.solve(max_iters)
-            if outcome is not Outcome.FAILED:
-                self.observe(branch, upwards, bounds[upwards])
-                bounds[upwards] = max(bounds[upwards], relaxation.bound)
-            if outcome is Outcome.OPTIMAL and not len(workspace.fractional()[0]):
-                workspace.offer(relaxation.x)
-            workspace.domain.backtrack(length)
-            relaxation.rewind()
-            if outcome is Outcome.CUT_OFF:
-                break
-        self._trial_effort += relaxation.effort - effort
-        return branch._replace(bounds=(bounds[0], bounds[1]))
+    def try_child(
+        self, branch: Branch, upwards: cython.bint, optimum: cython.double, max_iters: cython.int
+    ) -> cython.double:
+        """The bound that a few iterations prove for a child."""
+        state, relaxation, bound = self.state, self.state.relaxation, optimum
+        length, effort = state.domain.length, relaxation.effort
+        state.domain.split(branch.column, branch.floor, upwards, True)
+        outcome = state.solve(max_iters)
+        if outcome != FAILED:
+            self.observe(branch, upwards, optimum)
+            bound = max(optimum, relaxation.bound)
+        if outcome == OPTIMAL and not state.find_fractional():
+            state.offer(relaxation.x)
+        state.domain.undo(length)
+        relaxation.rewind()
+        self.trial_effort += relaxation.effort - effort
+        return bound
+
+
+def branch_at(column: cython.int, value: cython.double, bound: cython.double) -> Branch:
+    return Branch(column, floor(value), value - floor(value), bound, bound)

@@ -9,8 +9,8 @@ import numpy as np
 from dcp.solvers.csc import Array
 from dcp.solvers.integer.blocks import Searcher
 from dcp.solvers.integer.incumbent import Incumbent
+from dcp.solvers.integer.model import Unbounded
 from dcp.solvers.integer.progress import Progress
-from dcp.solvers.integer.search import Unbounded
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.settings import Settings
 

@@ -1,12 +1,10 @@
-"""Permutations of the columns that map a model onto itself, and orbital branching (Ostrowski and others).
+"""Permutations of the columns that map a model onto itself.
 
 Colours are hashes, refined by the colours of the neighbours until they split no further. They only suggest a
 permutation, which is then checked against the rows themselves.
 """
 
 from __future__ import annotations
-
-from collections import defaultdict
 
 import numpy as np
 
@@ -131,38 +129,3 @@ class Detector:
             rows = rows[order]
             listings.append((rows.indptr, rows.indices, rows.data, self._row_data[:, touched[order]]))
         return all(np.array_equal(one, other) for one, other in zip(*listings, strict=True))
-
-
-class Orbits:
-    """If a node has a point with x[k] > v for some k in an orbit, it has one as good for the first k."""
-
-    def __init__(self, model: IntegerModel, generators: list[Array]) -> None:
-        self._images: dict[int, list[tuple[int, int]]] = defaultdict(list)
-        pairs = [generator[:, model.integer[generator[0]]] for generator in generators]
-        for number, (sources, targets) in enumerate(pair.tolist() for pair in pairs):
-            for source, target in zip(sources, targets, strict=True):
-                self._images[source].append((number, target))
-        self.branchings = 0
-
-    def of(self, column: int, snapshot: Array) -> list[int]:
-        """The orbit of a column under the generators that leave the decisions of a `Domain.snapshot` as they are."""
-        if column not in self._images:
-            return [column]
-        codes, levels = snapshot[::2], snapshot[1::2]
-        decided = dict(
-            zip((codes[codes % 2 == 1] // 2).astype(int).tolist(), levels[codes % 2 == 1].tolist(), strict=True)
-        )
-        broken = {
-            number
-            for link, level in decided.items()
-            for number, target in self._images.get(link // 2, ())
-            if decided.get(2 * target + link % 2) != level
-        }
-        orbit, waiting = {column}, [column]
-        while waiting:
-            for number, target in self._images[waiting.pop()]:
-                if number not in broken and target not in orbit:
-                    orbit.add(target)
-                    waiting.append(target)
-        self.branchings += len(orbit) > 1
-        return sorted(orbit)

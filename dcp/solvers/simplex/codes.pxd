@@ -13,3 +13,4 @@ cdef enum:
     UNBOUNDED = 3
     CUT_OFF = 4
     STOPPED = 5
+    FAILED = 6

@@ -16,6 +16,7 @@ cdef class DualSimplex:
     cdef int* group_ends
     cdef double* slopes
     cdef double* slacks
+    cdef int run(self, double cutoff, bint with_phase_one) except -1 nogil
     cdef int find_feasible_duals(self) except -1 nogil
     cdef int iterate(self) except -1 nogil
     cdef int rebuild(self) except -1 nogil

@@ -37,16 +37,12 @@ class DualSimplex:
         self.candidates, self.group_ends = arena.ints(most), arena.ints(most + 1)
         self.slopes, self.slacks = arena.doubles(most), arena.doubles(most)
 
-    def run(self, cutoff: cython.double, with_phase_one: cython.bint) -> int:
+    def run(self, cutoff: cython.double, with_phase_one: cython.bint) -> cython.int:
         """Reach primal feasibility, or prove that there is none or that the optimum is above the cutoff."""
-        outcome: cython.int = OPTIMAL
-        with cython.nogil:
-            if with_phase_one:
-                outcome = self.find_feasible_duals()
-            if outcome != STOPPED:
-                self.cutoff = cutoff / self.lp.cost_unit
-                outcome = self.iterate()
-        return outcome
+        if with_phase_one and self.find_feasible_duals() == STOPPED:
+            return STOPPED
+        self.cutoff = cutoff / self.lp.cost_unit
+        return self.iterate()
 
     def find_feasible_duals(self) -> cython.int:
         """Phase one. With every variable in a box about 0, the optimum has the least dual infeasibility."""

@@ -42,7 +42,7 @@ def candidates(
     for is_finer in (False, True):
         if is_finer:
             _sharpen(lp)
-            lp.tableau.discard_factors()
+            lp.discard_factors()
         outcome = lp.solve(max_iters=budget.iterations_left(1000 + len(lp.side) if is_finer else most))
         found = _candidate(lp, outcome, program)
         yield found if start else journal.recorded(found)
@@ -63,7 +63,7 @@ def _record_bases(lp: WarmLP, bases: list[Array], most: int) -> None:
     """Take one pivot at a time, and keep where every variable is before the first and after each."""
     outcome = Outcome.STOPPED
     for pivots_left in range(most, -1, -1):
-        lp.tableau.restore(lp.cost_unit, 0)  # puts the nonbasic variables on their own bounds
+        lp.evaluate()  # puts the nonbasic variables on their own bounds
         if not (bases and np.array_equal(bases[-1], lp.side)):
             bases.append(lp.side.copy())
         if outcome is not Outcome.STOPPED or not pivots_left:
@@ -93,7 +93,7 @@ def _push_to_vertex(lp: WarmLP, program: ConeProgram, start: Candidate) -> Outco
     lp.values[:] = np.where(at_upper & (~at_lower | (pull < 0)), lp.upper, np.where(at_lower, lp.lower, values))
     lp.reduced_costs[:] = np.where(np.where(pull > 0, at_lower, at_upper) & (np.abs(pull) > tolerance), reduced, 0)
     lp.side[:] = np.where(at_lower | at_upper, Side.FREE, Side.BASIC)
-    return lp.push()
+    return Outcome(lp.push())
 
 
 def _sharpen(lp: WarmLP) -> None:
@@ -109,9 +109,7 @@ def _candidate(lp: WarmLP, outcome: Outcome, program: ConeProgram) -> Candidate:
     if outcome is Outcome.UNBOUNDED:
         return Candidate(ray=lp.ray[: lp.n].copy())
     if outcome is Outcome.STOPPED:
-        is_feasible, _ = lp.tableau.restore(lp.cost_unit, 1)
-        lp.tableau.publish()
-        return _point(lp, program) if is_feasible else Candidate()
+        return _point(lp, program) if lp.evaluate() else Candidate()
     if outcome is not Outcome.OPTIMAL:
         return Candidate(message="rounding error kept the simplex method from an answer")
     found, side, reduced = _point(lp, program), lp.side, lp.reduced_costs

@@ -10,6 +10,8 @@ cdef class PrimalSimplex:
     cdef double length
     cdef double* weight
     cdef int* in_reference
+    cdef int run(self) except -1 nogil
+    cdef int push(self) except -1 nogil
     cdef int rebuild(self) except -1 nogil
     cdef void reset_reference(self) noexcept nogil
     cdef void widen_bounds(self, bint perturb) noexcept nogil

@@ -30,47 +30,45 @@ class PrimalSimplex:
         self.arena, self.lp = arena, lp
         self.weight, self.in_reference = arena.doubles(lp.n + lp.most_rows), arena.ints(lp.n + lp.most_rows)
 
-    def run(self) -> int:
+    def run(self) -> cython.int:
         outcome: cython.int = RUNNING
-        with cython.nogil:
-            self.stalls = 0
-            self.reset_reference()
-            while outcome == RUNNING:
-                if self.lp.factor.is_stale():
-                    self.rebuild()
-                entering = self.choose_column()
-                if entering < 0:
-                    outcome = OPTIMAL
-                elif self.lp.iterations >= self.lp.iteration_limit:
-                    outcome = STOPPED
-                else:
-                    outcome = self.step(entering)
+        self.stalls = 0
+        self.reset_reference()
+        while outcome == RUNNING:
+            if self.lp.factor.is_stale():
+                self.rebuild()
+            entering = self.choose_column()
+            if entering < 0:
+                outcome = OPTIMAL
+            elif self.lp.iterations >= self.lp.iteration_limit:
+                outcome = STOPPED
+            else:
+                outcome = self.step(entering)
         return outcome
 
-    def push(self) -> int:
+    def push(self) -> cython.int:
         """From the optimal `values` and `reduced_costs` of the caller to a basis that has them both (Megiddo).
 
         The basis at hand holds as many as it can of the variables that are off their bounds.
         """
         stop: cython.int = 0
-        with cython.nogil:
-            for j in range(self.lp.total):
-                self.lp.x[j] = self.lp.values[j] / self.lp.scale[j]
-                self.lp.d[j] = self.lp.reduced_costs[j] * self.lp.scale[j] / self.lp.cost_unit
-                if self.lp.side[j] != BASIC and self.lp.side[j] != FIXED:
-                    x = self.lp.x[j]
-                    self.lp.side[j] = LOWER if x == self.lp.lower[j] else UPPER if x == self.lp.upper[j] else FREE
-            self.lp.duals_current = False
-            for j in range(self.lp.total):
-                if self.lp.side[j] == BASIC and self.lp.d[j] != 0 and not stop:
-                    position = 0
-                    while self.lp.basic[position] != j:
-                        position += 1
-                    stop = self.push_dual(position)
-            self.lp.refine_values()
-            for j in range(self.lp.total):
-                if self.lp.side[j] == FREE and not stop:
-                    stop = self.push_primal(j)
+        for j in range(self.lp.total):
+            self.lp.x[j] = self.lp.values[j] / self.lp.scale[j]
+            self.lp.d[j] = self.lp.reduced_costs[j] * self.lp.scale[j] / self.lp.cost_unit
+            if self.lp.side[j] != BASIC and self.lp.side[j] != FIXED:
+                x = self.lp.x[j]
+                self.lp.side[j] = LOWER if x == self.lp.lower[j] else UPPER if x == self.lp.upper[j] else FREE
+        self.lp.duals_current = False
+        for j in range(self.lp.total):
+            if self.lp.side[j] == BASIC and self.lp.d[j] != 0 and not stop:
+                position = 0
+                while self.lp.basic[position] != j:
+                    position += 1
+                stop = self.push_dual(position)
+        self.lp.refine_values()
+        for j in range(self.lp.total):
+            if self.lp.side[j] == FREE and not stop:
+                stop = self.push_primal(j)
         return STOPPED if stop else OPTIMAL
 
     def rebuild(self) -> cython.int:

@@ -35,8 +35,7 @@ def ranging(program: ConeProgram, solution: Solution) -> Ranges:
     if len(solution._basis) != len(lp.side):
         raise SolverError("the solution's basis is not of this program")
     lp.side[:] = solution._basis
-    lp.tableau.restore(lp.cost_unit, 1)
-    lp.tableau.publish()
+    lp.evaluate()
     lower, upper = _bound_ranges(lp)
     return Ranges(_cost_ranges(lp), upper[lp.n :], lower[: lp.n], upper[: lp.n])
 

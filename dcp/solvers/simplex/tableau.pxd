@@ -14,6 +14,7 @@ cdef class Tableau:
     cdef readonly int m
     cdef readonly Py_ssize_t entries
     cdef int n, total, most_rows, log_width
+    cdef readonly bint is_primal_feasible, is_dual_feasible
     cdef bint factored, duals_current
     cdef double objective, work, cost_unit
     cdef unsigned long long seed
@@ -42,6 +43,11 @@ cdef class Tableau:
     cdef int* marked_side
     cdef int* marked_basic
     cdef int* chosen
+    cdef int restore(self, double cost_unit, int refinements) except -1 nogil
+    cdef double publish(self) noexcept nogil
+    cdef void discard_factors(self) noexcept nogil
+    cpdef int mark(self) except -1
+    cpdef int rewind(self) except -1
     cdef int append_row(self, Lines rows, int line, double upper) except -1 nogil
     cdef void truncate(self, int m) noexcept nogil
     cdef void load_costs(self) noexcept nogil

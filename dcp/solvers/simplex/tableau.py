@@ -60,30 +60,31 @@ class Tableau:
         self.marked_weight, self.marked_d = arena.doubles(total), arena.doubles(total)
         self.marked_side, self.marked_basic = arena.ints(total), arena.ints(most_rows)
 
-    def restore(self, cost_unit: cython.double, refinements: cython.int) -> tuple[bool, bool]:
-        """Take up the caller's costs, bounds and basis. Returns whether it is primal and dual feasible."""
+    def restore(self, cost_unit: cython.double, refinements: cython.int) -> cython.int:
+        """Take up the caller's costs, bounds and basis, and find whether it is primal and dual feasible."""
         primal_error = dual_error = 0.0
-        with cython.nogil:
-            self.cost_unit = cost_unit
-            self.load_costs()
-            self.load_bounds()
-            if self.basis_changed():
-                self.refactor()
-            if not self.duals_current:
-                self.compute_duals()
-            for j in range(self.total):
-                if self.side[j] != BASIC:
-                    self.seat(j)
-                    dual_error = max(dual_error, self.dual_excess(j))
-            self.compute_values()
-            for _ in range(refinements):
-                self.refine_values()
-                self.reduce(self.d)
-            for i in range(self.m):
-                primal_error = max(primal_error, fabs(self.excess(self.basic[i])))
-        return primal_error <= self.primal_tolerance, dual_error <= self.dual_tolerance
+        self.cost_unit = cost_unit
+        self.load_costs()
+        self.load_bounds()
+        if self.basis_changed():
+            self.refactor()
+        if not self.duals_current:
+            self.compute_duals()
+        for j in range(self.total):
+            if self.side[j] != BASIC:
+                self.seat(j)
+                dual_error = max(dual_error, self.dual_excess(j))
+        self.compute_values()
+        for _ in range(refinements):
+            self.refine_values()
+            self.reduce(self.d)
+        for i in range(self.m):
+            primal_error = max(primal_error, fabs(self.excess(self.basic[i])))
+        self.is_primal_feasible = primal_error <= self.primal_tolerance
+        self.is_dual_feasible = dual_error <= self.dual_tolerance
+        return 0
 
-    def publish(self) -> float:
+    def publish(self) -> cython.double:
         """Write out the values and reduced costs. Returns the lower bound on the optimum that they prove."""
         bound = self.lagrangian_bound()
         for j in range(self.total):
@@ -91,12 +92,12 @@ class Tableau:
             self.reduced_costs[j] = self.trial[j] * self.cost_unit / self.scale[j]
         return bound * self.cost_unit
 
-    def discard_factors(self) -> None:
+    def discard_factors(self) -> cython.void:
         """Factor anew at the next solve, with more care for stability."""
         self.factored = False
         self.factor.threshold = min(0.9, 2 * self.factor.threshold)
 
-    def mark(self) -> None:
+    def mark(self) -> cython.int:
         """Remember the basis and its factors for `rewind`."""
         if self.basis_changed() or self.factor.updates > 20:
             self.refactor()
@@ -108,14 +109,16 @@ class Tableau:
         memcpy(self.marked_basic, self.basic, self.m * cython.sizeof(cython.int))
         memcpy(self.marked_weight, self.weight, self.total * cython.sizeof(cython.double))
         memcpy(self.marked_d, self.d, self.total * cython.sizeof(cython.double))
+        return 0
 
-    def rewind(self) -> None:
+    def rewind(self) -> cython.int:
         memcpy(self.side, self.marked_side, self.total * cython.sizeof(cython.int))
         memcpy(self.basic, self.marked_basic, self.m * cython.sizeof(cython.int))
         memcpy(self.weight, self.marked_weight, self.total * cython.sizeof(cython.double))
         memcpy(self.d, self.marked_d, self.total * cython.sizeof(cython.double))
         self.load_costs()
         self.factored = self.duals_current = self.factor.rewind()
+        return 0
 
     def row_of(self, variable: cython.int) -> tuple[Any, Any]:
         """The nonbasic entries in a basic variable's row of B⁻¹[A −I], unscaled."""

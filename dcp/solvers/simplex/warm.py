@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Callable
 from enum import IntEnum
 from typing import Any
 
@@ -12,15 +10,13 @@ import numpy as np
 
 from dcp.solvers.csc import Array, Csc
 from dcp.solvers.program import ConeProgram
-from dcp.solvers.simplex.dual import DualSimplex
-from dcp.solvers.simplex.primal import PrimalSimplex
+from dcp.solvers.simplex.driver import Driver
 from dcp.solvers.simplex.scaling import typical, variable_scales
 from dcp.solvers.simplex.tableau import Tableau
 
 LOG_ROWS = 256  # as many iterations as `Tableau.count_iteration` logs before it calls back
-PATH_VARIABLES = 32
-ROUNDS = 12
-FAR = 1e8
+PATH_VARIABLES = 32  # up to this many, each iteration logs its point
+FAR = 1e8  # times the smallest bound: one that likely stands for infinity
 
 
 class Side(IntEnum):
@@ -42,7 +38,11 @@ class Outcome(IntEnum):
     FAILED = 6  # rounding error left the question open
 
 
-class WarmLP:
+def _shared(row: int) -> Any:
+    return property(lambda lp: lp._vectors[row, : lp.n + lp.m])
+
+
+class WarmLP(Driver):
     """minimise costᵀv  subject to  lower ≤ v ≤ upper,  where v is x followed by the rows' activities Ax.
 
     Change `cost`, `lower`, `upper` or `side` in place and call `solve` again. Each has an entry for each
@@ -54,49 +54,44 @@ class WarmLP:
                     lower bounds that conflict (all 0 if two bounds cross). If unbounded, the direction
     """
 
+    cost, lower, upper, values, reduced_costs, ray, scale, weights = map(_shared, range(8))
+
     def __init__(self, matrix: Csc, cost: Array, lower: Array, upper: Array, room: int = 0) -> None:
-        """The tableau can take `room` more rows. Call `resize` after it has gained or lost any."""
+        """The tableau can take `room` more rows."""
         m, self.n = _, n = matrix.shape
         self._vectors, self._sides = np.zeros((8, n + m + room)), np.zeros(n + m + room, np.int32)
-        self.resize(m)
+        # The tolerances are absolute, so the typical bound and the typical cost become 1.
+        scale, bounds = variable_scales(matrix), np.concatenate([lower, upper])
+        scale *= typical((bounds / np.tile(scale, 2))[~far_bounds(bounds)])
+        data = matrix.data * scale[matrix.entry_columns()] / scale[n + matrix.indices]
+        log = np.empty((LOG_ROWS, 4 + (n if n <= PATH_VARIABLES else 0)))
+        tableau = Tableau(matrix._replace(data=data), self._vectors, self._sides, log)
+        super().__init__(tableau, typical(cost * scale[: len(cost)]))
         self.cost[: len(cost)], self.lower[:], self.upper[:] = cost, lower, upper
-        self.scale[:], self.weights[:] = variable_scales(matrix), 1.0
-        self.side[n:] = Side.BASIC
-        self.bound = -math.inf  # the last solve proved that the optimum is no less than this
-        self.deadline = math.inf  # by `time.perf_counter`
-        self.refinements = 0  # of the values and duals, after each solve with the factors
-        self.on_log: Callable[[Array], None] | None = None  # gets rows of objective, two errors, step and x
-        self.cost_unit = 1.0
-        self.fit_units()
-        data = matrix.data * self.scale[matrix.entry_columns()] / self.scale[n + matrix.indices]
-        self._log = np.empty((LOG_ROWS, 4 + (n if n <= PATH_VARIABLES else 0)))
-        self.tableau = Tableau(matrix._replace(data=data), self._vectors, self._sides, self._log)
-        self._dual, self._primal = DualSimplex(self.tableau), PrimalSimplex(self.tableau)
+        self.scale[:], self.weights[:], self.side[n:] = scale, 1.0, Side.BASIC
 
     @classmethod
     def of(cls, program: ConeProgram) -> WarmLP:
         """The linear program with the rows b ≤ Ax ≤ b and Ax ≤ b. Integrality is dropped."""
         return cls(program._A, program.q, *all_bounds(program))
 
-    def resize(self, m: int) -> None:
-        self.m, self.side, vectors = m, self._sides[: self.n + m], self._vectors[:, : self.n + m]
-        self.cost, self.lower, self.upper, self.values, self.reduced_costs, self.ray, self.scale, self.weights = vectors
+    @property
+    def m(self) -> int:
+        return self.tableau.m
+
+    @property
+    def side(self) -> Array:
+        return self._sides[: self.n + self.m]
 
     @property
     def iterations(self) -> int:
         """Over all solves."""
         return self.tableau.iterations
 
-    def fit_units(self) -> None:
-        """Make the typical bound and the typical cost 1, since the tolerances are absolute."""
-        bounds = np.concatenate([self.lower, self.upper])
-        self.scale *= typical((bounds / np.tile(self.scale, 2))[~far_bounds(bounds)])
-        self.cost_unit = typical(self.cost * self.scale)
-
     def shrink_units(self, for_bounds: float, for_costs: float) -> None:
         """Make the tolerances finer by about these factors."""
         for_bounds, for_costs = np.exp2(np.floor(np.log2(np.clip([for_bounds, for_costs], 1e-13, 1.0)))).tolist()
-        self.scale *= for_bounds
+        self.scale[:] *= for_bounds
         self.cost_unit *= for_bounds * for_costs
 
     def smallest_cost(self) -> float:
@@ -106,73 +101,7 @@ class WarmLP:
 
     def solve(self, cutoff: float = math.inf, max_iters: int | None = None) -> Outcome:
         """Solve from the basis in `side`, giving up once the optimum is known to be above `cutoff`."""
-        tableau = self.tableau
-        if np.count_nonzero(self.lower > self.upper):
-            self.ray[:], self.bound = 0.0, math.inf
-            return Outcome.INFEASIBLE
-        patience = 10_000 + 100 * len(self.side)
-        tableau.iteration_limit = tableau.iterations + (patience if max_iters is None else min(max_iters, 2**62))
-        outcome = self._watched(self._optimise, cutoff)
-        self.bound = math.inf if outcome is Outcome.INFEASIBLE else tableau.publish()
-        if outcome is Outcome.STOPPED and max_iters is None and time.perf_counter() < self.deadline:
-            return Outcome.FAILED
-        return outcome
-
-    def push(self) -> Outcome:
-        """Find a basis for the optimal `values` and `reduced_costs`, starting from the variables marked basic."""
-        self.tableau.restore(self.cost_unit, 0)
-        return Outcome(self._watched(self._primal.push))
-
-    def _optimise(self, cutoff: float) -> Outcome:
-        """Each method may shift the data that it keeps feasible, so they take turns until no shift is left."""
-        tableau = self.tableau
-        outcome, before = None, -1
-        for turn in range(ROUNDS):
-            primal_feasible, dual_feasible = tableau.restore(self.cost_unit, self.refinements)
-            if primal_feasible and (dual_feasible or outcome == Outcome.UNBOUNDED):
-                return Outcome.OPTIMAL if dual_feasible else Outcome.UNBOUNDED
-            if tableau.iterations == before and turn >= 3:  # what is left is too small to pivot on
-                return Outcome.OPTIMAL if self._is_nearly_optimal() else Outcome.FAILED
-            if turn in (2, 5, 8):
-                tableau.discard_factors()
-                primal_feasible, _ = tableau.restore(self.cost_unit, 1)
-            before = tableau.iterations
-            if primal_feasible and (turn > 0 or self._suits_primal()):
-                outcome = self._primal.run()
-            else:
-                outcome = self._dual.run(cutoff, turn == 0)
-            if outcome != Outcome.OPTIMAL and outcome != Outcome.UNBOUNDED:
-                return Outcome(outcome)
-        return Outcome.OPTIMAL if self._is_nearly_optimal() else Outcome.FAILED
-
-    def _suits_primal(self) -> bool:
-        """Whether to go on from a feasible start. The dual method is quicker from the basis of logicals,
-        but a small program is better shown on a path through its vertices."""
-        return self.n <= PATH_VARIABLES or bool((self.side[: self.n] == Side.BASIC).any())
-
-    def _is_nearly_optimal(self) -> bool:
-        tableau = self.tableau
-        tolerances = tableau.primal_tolerance, tableau.dual_tolerance
-        tableau.primal_tolerance = tableau.dual_tolerance = 1e-6
-        feasible = tableau.restore(self.cost_unit, 1)
-        tableau.primal_tolerance, tableau.dual_tolerance = tolerances
-        return all(feasible)
-
-    def _watched(self, method: Callable[..., Any], *arguments: float) -> Any:
-        """The tableau holds its callback only for a run, so that no cycle of references keeps the factors alive."""
-        self.tableau.watch = self._watch
-        try:
-            return method(*arguments)
-        finally:
-            self.tableau.watch = None
-            if self.on_log is not None:
-                self._watch()
-
-    def _watch(self) -> bool:
-        if self.on_log is not None and self.tableau.logged:
-            self.on_log(self._log[: self.tableau.logged].copy())
-        self.tableau.logged = 0
-        return time.perf_counter() >= self.deadline
+        return Outcome(self.optimise(cutoff, -1 if max_iters is None else min(max_iters, 2**62)))
 
 
 def all_bounds(program: ConeProgram) -> tuple[Array, Array]:

@@ -13,12 +13,12 @@ from dcp.solvers.simplex import WarmLP
 
 def with_cuts(program):
     """The bound of the relaxation, the solved relaxation with cuts, and the separator."""
-    cutter, workspace = cutting(IntegerModel.of(program))
-    workspace.solve()
-    plain = workspace.relaxation.bound
+    cutter, state = cutting(IntegerModel.of(program))
+    state.solve()
+    plain = state.relaxation.bound
     cutter.strengthen(30, math.inf, math.inf, is_patient=True)
-    workspace.solve()
-    return plain, workspace.relaxation, cutter.separator
+    state.solve()
+    return plain, state.relaxation, cutter.separator
 
 
 def edge_program(edges, n):
@@ -55,16 +55,16 @@ def test_no_flow_cover_removes_a_flow():
 
 
 def test_a_clique_is_found_from_its_edges():
-    cutter, workspace = cutting(IntegerModel.of(edge_program(itertools.combinations(range(9), 2), 9)))
-    workspace.relaxation.x[:3] = 0.5
-    cutter.cliques.separate(workspace.relaxation.pool, 1e9)
-    assert workspace.relaxation.added_rows(only_active=False).toarray().tolist() == [[1] * 10]
+    cutter, state = cutting(IntegerModel.of(edge_program(itertools.combinations(range(9), 2), 9)))
+    state.relaxation.x[:3] = 0.5
+    cutter.cliques.separate(state.relaxation.pool, 1e9)
+    assert state.relaxation.added_rows(only_active=False).toarray().tolist() == [[1] * 10]
 
 
 def test_an_odd_cycle_is_found_by_parity():
-    cutter, workspace = cutting(IntegerModel.of(edge_program([(i, (i + 1) % 7) for i in range(7)], 7)))
-    workspace.solve()
+    cutter, state = cutting(IntegerModel.of(edge_program([(i, (i + 1) % 7) for i in range(7)], 7)))
+    state.solve()
     cutter.separator.load()
     separate_by_parity(cutter.separator)
-    (row,) = workspace.relaxation.added_rows(only_active=False).toarray()
+    (row,) = state.relaxation.added_rows(only_active=False).toarray()
     assert row / row[0] == pytest.approx([1] * 7 + [3])

@@ -17,7 +17,7 @@ from dcp.solvers.integer import linear, presolve
 from dcp.solvers.integer.model import IntegerModel
 from dcp.solvers.integer.progress import Progress
 from dcp.solvers.integer.relaxation import LinearRelaxation
-from dcp.solvers.integer.workspace import NodeState
+from dcp.solvers.integer.state import NodeState
 from dcp.solvers.settings import Settings
 from dcp.solvers.simplex import Outcome, WarmLP
 
@@ -73,18 +73,18 @@ def assert_steps_keep_points(exact):
             inside = np.clip(model.restrict(points[0]), model.lower, model.upper)
             points = points if program.integer.all() else model.expand(inside)[None]
         assert_holds(model, points, step.__name__)
-    cutter, workspace = cutting(model)
-    relaxation = workspace.relaxation
+    cutter, state = cutting(model)
+    relaxation = state.relaxation
     for turn in range(5):
-        outcome = workspace.solve()
-        assert outcome is not Outcome.CUT_OFF
+        outcome = state.solve()
+        assert outcome != Outcome.CUT_OFF
         if program.integer.all():
             assert relaxation.bound + program.r <= exact.optimum + exact.resolution()
-        if outcome is not Outcome.OPTIMAL:
+        if outcome != Outcome.OPTIMAL:
             break
         cutter._separate(1.0, turn % 2 == 0)
-        assert_holds(workspace.model.with_cuts(relaxation.added_rows(only_active=False)), points, "a cut")
-        relaxation.enforce(1e9)
+        assert_holds(state.model.with_cuts(relaxation.added_rows(only_active=False)), points, "a cut")
+        relaxation.pool.enforce(1e9)
     return relaxation.pool.added
 
 
@@ -165,23 +165,23 @@ def test_rounding_error_does_not_become_a_bound_or_an_entry():
 
 def test_an_incumbent_between_two_steps_does_not_cut_off_the_lower_one():
     model = IntegerModel.of(inequalities([1e6, 2e6], [[-1, -1]], [-1], lower=0, upper=1, integer=True))
-    incumbent = SimpleNamespace(objective=1e6 + 5, noise=1e-4)
+    incumbent = SimpleNamespace(objective=1e6 + 5, noise=1e-4, good_enough=1e6 + 5)
     assert NodeState(model, LinearRelaxation(model, math.inf), incumbent, model.objective_step).cutoff > 1e6
 
 
 @pytest.mark.parametrize("claim", [Outcome.INFEASIBLE, Outcome.CUT_OFF])
 def test_no_node_is_closed_on_the_word_of_the_simplex_method(monkeypatch, claim):
-    program, calls, honest = knapsacks(0, 14, 3), itertools.count(), WarmLP.solve
+    program, calls, honest = knapsacks(0, 14, 3), itertools.count(), WarmLP.optimise
     optimum = solve(program, mip_gap=0).objective
 
-    def lying(lp, cutoff=math.inf, max_iters=None):
+    def lying(lp, cutoff, max_iters):
         outcome = honest(lp, cutoff, max_iters)
         if next(calls) % 3 or (claim is Outcome.CUT_OFF and cutoff == math.inf):
             return outcome
         lp.bound, lp.ray[:] = math.inf, -lp.reduced_costs
         return claim
 
-    monkeypatch.setattr(WarmLP, "solve", lying)
+    monkeypatch.setattr(WarmLP, "optimise", lying)
     solution = solve(program, mip_gap=0)
     assert (solution.status, solution.objective) == ("optimal", optimum) and next(calls) > 10
 

@@ -21,11 +21,11 @@ from dcp.solvers.integer.convex.squares import TooDense
 from dcp.solvers.integer.convex.strengthened import aim_at_perspectives, convexified
 from dcp.solvers.integer.fixed import ContinuousSolver, NewSolver
 from dcp.solvers.integer.incumbent import Incumbent
-from dcp.solvers.integer.model import Infeasible, IntegerModel
+from dcp.solvers.integer.model import Infeasible, IntegerModel, Unbounded
 from dcp.solvers.integer.presolve import propagated
 from dcp.solvers.integer.progress import Progress
-from dcp.solvers.integer.search import Search, Unbounded
-from dcp.solvers.integer.workspace import NodeState
+from dcp.solvers.integer.search import Search
+from dcp.solvers.integer.state import NodeState
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.settings import Settings
 from dcp.solvers.solution import Solution
@@ -113,4 +113,4 @@ class ConvexSearch:
 
 
 def _method_of(search: Search) -> str:
-    return "active-set" if isinstance(search.workspace.relaxation, QuadraticRelaxation) else "interior-point"
+    return "active-set" if isinstance(search.state.relaxation, QuadraticRelaxation) else "interior-point"

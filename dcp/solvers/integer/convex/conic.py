@@ -23,20 +23,17 @@ class ConicRelaxation(Relaxation):
     The last digits of a small program cost more than the rest, so they are found only where a decision hangs on them.
     """
 
-    trials = 1
-
     def __init__(
         self, program: ConeProgram, model: IntegerModel, settings: Settings, budget: Budget, solver: NewSolver
     ) -> None:
-        self.lower, self.upper = model.lower.copy(), model.upper.copy()
-        self.x, self.reduced_costs = np.zeros((2, len(model.cost)))
+        super().__init__(model.lower.copy(), model.upper.copy(), *np.zeros((2, len(model.cost))), trials=1)
         self._integer, self._carried, self._budget = program.integer, program._carried, budget
         self._offset = model.offset
         self._program = program._replace(integer=np.zeros_like(program.integer))
         self._solver, self._is_small = ContinuousSolver(settings, budget, solver), len(program._A.data) <= SMALL
         self._is_precise = self._wants_precision = False
 
-    def solve(self, cutoff: float = math.inf, max_iters: int | None = None) -> Outcome:
+    def solve(self, cutoff: float = math.inf, max_iters: int = -1) -> Outcome:
         if self._budget.limit_reached():
             self.bound = -math.inf
             return Outcome.STOPPED
@@ -69,15 +66,3 @@ class ConicRelaxation(Relaxation):
     def sharpen(self) -> bool:
         self._wants_precision = not self._is_precise
         return self._wants_precision
-
-    def basis(self) -> None:
-        return None
-
-    def start_from(self, basis: None) -> None:
-        pass
-
-    def mark(self) -> None:
-        pass
-
-    def rewind(self) -> None:
-        pass

@@ -29,13 +29,12 @@ def tableau_side(model: IntegerModel) -> int:
 class QuadraticRelaxation(ConicRelaxation):
     """Where the active set proves too little, or a decision hangs on the last digits, the interior point decides."""
 
-    trials = 2
-
     def __init__(
         self, program: ConeProgram, model: IntegerModel, x: Array, settings: Settings, budget: Budget, solver: NewSolver
     ) -> None:
         """x is near the optimum, and gives the tolerances their size."""
         super().__init__(program, model, settings, budget, solver)
+        self.trials = 2
         n, lengths = len(x), np.diff(model.rows.indptr)
         A = model.rows[lengths > 1]
         matrix = Csc.of(block_array([[program.P, -A.T], [A, csc_array((A.shape[0], A.shape[0]))]]))
@@ -64,7 +63,7 @@ class QuadraticRelaxation(ConicRelaxation):
         self._results, self._floor = self._vectors[6:, :n], 100 * PRECISION * unit**2
         self._misses, self._is_by_pivots, self._wants_interior = 0, False, False
 
-    def solve(self, cutoff: float = math.inf, max_iters: int | None = None) -> Outcome:
+    def solve(self, cutoff: float = math.inf, max_iters: int = -1) -> Outcome:
         wants_interior, self._wants_interior = self._wants_interior or self._wants_precision, False
         if not wants_interior and self._misses < MOST_MISSES and not self._budget.limit_reached():
             before = self._method.pivots
