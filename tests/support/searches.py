@@ -156,7 +156,7 @@ def eager_search(counts: Counter, rounds: int):
             counted(cuts.Cutter, "cut_node", "cuts below the root", lambda *_: True),
             counted(linear, "jump_from", "jumps", lambda _, state, *__: state.incumbent.objective < np.inf),
             counted(linear.LinearSearch, "_explore", "neighbourhoods", lambda *_: True),
-            counted(presolve, "substituted", "substitutions", is_new),
+            counted(presolve, "reduced", "substitutions", lambda new, old: len(new.steps) > len(old.steps)),
             counted(presolve, "_with_merged_cliques", "merged cliques", is_new),
             counted(presolve, "_with_ties", "ties", lambda new, old, _: len(new.row_lower) > len(old.row_lower)),
             counted(

@@ -13,8 +13,8 @@ import numpy as np
 from dcp.solvers import tolerances
 from dcp.solvers.csc import Array
 from dcp.solvers.integer.incumbent import moves
-from dcp.solvers.integer.model import IntegerModel
-from dcp.solvers.integer.presolve import Infeasible, propagated
+from dcp.solvers.integer.model import Infeasible, IntegerModel
+from dcp.solvers.integer.presolve import propagated
 from dcp.solvers.integer.settled import dominant_columns
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.solution import Candidate, Solution

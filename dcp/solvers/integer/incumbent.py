@@ -41,6 +41,7 @@ class Incumbent:
         self.noise = 0.0  # objectives that differ by less than this are the same
         self.scale = 0.0  # the size of the objective, less what a constant or an offset adds to it
         self.allowed_gap = 0.0
+        self._closed_gap = 0.0  # counts as 0, and is too small to hide the least term of the objective
         self._program, self._settings, self._progress = program, settings, progress
         self.latest: Solution | None = None  # of the last integers that were new: a point, or a certificate
         self._fixed, self._solver = FixedProgram(program, settings, progress.budget, solver), solver
@@ -57,7 +58,7 @@ class Incumbent:
         """What the gap must be within for the point to be optimal."""
         span = self.objective - self._progress.root_bound
         if self._progress.nodes < PATIENCE * self._cheap_nodes and self.allowed_gap > SUSPECT * span:
-            return max(self._relative_gap * span, self.noise)
+            return max(self._relative_gap * span, self._closed_gap)
         return self.allowed_gap
 
     @property
@@ -68,7 +69,7 @@ class Incumbent:
     @property
     def good_enough(self) -> float:
         """A bound that high ends the search."""
-        return self.objective - (self.noise if self._progress.nodes < self._cheap_nodes else self.required_gap)
+        return self.objective - (self._closed_gap if self._progress.nodes < self._cheap_nodes else self.required_gap)
 
     def offer(self, x: Array) -> float:
         """The optimum with the integers fixed at x, rounded: +inf if there is none, and NaN if it is not known."""
@@ -143,12 +144,14 @@ class Incumbent:
         slopes = np.abs(program.q + gradient(program, x)) / 2
         terms = np.abs(program.q * x) if program._is_linear else np.maximum(slopes, np.abs(program.q)) * np.abs(x)
         self.noise = float(2 * PRECISION * terms.sum())
+        least = min(v.min(where=v > 0, initial=1.0) for v in (slopes, terms)) if program._is_linear else 0.0
         if program._is_linear:
-            self.noise += 1e-9 * min(v.min(where=v > 0, initial=1.0) for v in (slopes, terms))
+            self.noise += 1e-9 * least
         elif solution.status == statuses.OPTIMAL:
             self.noise += self._conic_noise(solution, x, float(terms.sum()))
         self.scale = min(abs(self.objective + program.r), float(slopes @ moves(program, x, self.anchor)))
         self.allowed_gap = max(self._relative_gap * self.scale, self.noise)
+        self._closed_gap = max(min(self.least_gap, DEFAULTS.mip_gap * least), self.noise)
 
     def _conic_noise(self, solution: Solution, x: Array, size: float) -> float:
         """The error that the interior-point method leaves in an objective whose terms have this size."""

@@ -1,4 +1,7 @@
-"""Reductions that keep an optimal integer point. The duals are found later, so only the point is mapped back."""
+"""The presolve of an integer model: that of all the solvers, and the steps that rest on integrality.
+
+They keep an optimal integer point. The duals are found later, so only the point is mapped back.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from dcp.solvers.budget import SECONDS_PER_ENTRY
-from dcp.solvers.csc import Array
 from dcp.solvers.integer.cliques import Cliques
 from dcp.solvers.integer.implications import NOTHING, Found
 from dcp.solvers.integer.lattice import without_recession
@@ -18,9 +20,7 @@ from dcp.solvers.integer.model import Infeasible, IntegerModel
 from dcp.solvers.integer.modular import fixed_by_parity
 from dcp.solvers.integer.probing import Prober
 from dcp.solvers.integer.rounding import PRECISION, ROUNDING, TOLERANCE
-from dcp.solvers.integer.shared import substituted
-
-__all__ = ["Infeasible", "presolve", "probed", "propagated", "with_integer_rows_rounded"]
+from dcp.solvers.integer.shared import reduced
 
 ROUNDS = 30
 PROBES = 8
@@ -46,25 +46,18 @@ def presolve(model: IntegerModel, deadline: float = math.inf, thoroughness: floa
 
 
 def _simplified(model: IntegerModel, deadline: float) -> IntegerModel:
-    """The quick rules until they gain nothing, and then the slower ones."""
-    slower = [substituted, without_recession]
-    for _ in range(ROUNDS):
-        if perf_counter() >= deadline:
+    """The shared presolve and the steps that only integers allow, in turn, until they gain next to nothing."""
+    may_recede = True
+    for turn in range(ROUNDS):
+        if perf_counter() >= deadline or not (len(model.cost) or len(model.row_lower)):
             break
         size = model.rows.nnz + len(model.cost)
-        model = with_integer_rows_rounded(propagated(_fold_singletons(model)).recentred())
-        model = _drop_slack_sides(model)
-        model = _tighten_entries(_fix_unlocked(model).without_fixed_columns())
-        if model.rows.nnz + len(model.cost) < 0.99 * size:
-            continue
-        before = model
-        while slower and model is before and len(model.cost):
-            model = slower[0](model)
-            if model.rows.nnz >= 0.97 * before.rows.nnz or slower[0] is without_recession:
-                del slower[0]
-        if model is before:
-            break
-        model = model.without_fixed_columns()
+        model = propagated(reduced(model)).recentred().without_fixed_columns()
+        model = _tighten_entries(with_integer_rows_rounded(model.keeping_rows(np.diff(model.rows.indptr) > 0)))
+        if turn and model.rows.nnz + len(model.cost) >= 0.99 * size:
+            before, model, may_recede = model, without_recession(model) if may_recede else model, False
+            if model is before:
+                break
     return model
 
 
@@ -125,30 +118,6 @@ def _with_merged_cliques(model: IntegerModel, thoroughness: float) -> IntegerMod
     return model.keeping_rows(covered == 0).with_rows(rows, np.full(len(sides), -np.inf), sides, 0 * sides)
 
 
-def _fold_singletons(model: IntegerModel) -> IntegerModel:
-    """Rows of one continuous variable become bounds. Propagation does that for an integer.
-
-    A bound carries no error, so the variable's other rows take it over. A row stays if that would swamp one of them.
-    """
-    rows, entry_rows = model.rows, model.entry_rows
-    single = (np.diff(rows.indptr) == 1) & (model.row_sums(model.integer[rows.indices]) == 0)
-    if not single.any():
-        return model
-    first, sides = rows.indptr[:-1][single], np.array([model.row_lower, model.row_upper])[:, single]
-    columns, ends = rows.indices[first], sides / rows.data[first]
-    lower, upper, moves = model.lower.copy(), model.upper.copy(), np.zeros(len(model.cost))
-    np.maximum.at(lower, columns, ends.min(axis=0))
-    np.minimum.at(upper, columns, ends.max(axis=0))
-    inherited = model.row_error[single] - ROUNDING * np.abs(sides).min(axis=0)  # beyond what any bound has
-    np.maximum.at(moves, columns, inherited / np.abs(rows.data[first]))
-    stays = upper < lower
-    stays[rows.indices[np.abs(rows.data) * moves[rows.indices] > 100 * model.allowances()[entry_rows]]] = True
-    single[single] = ~stays[columns]
-    lower, upper = np.where(stays, [model.lower, model.upper], [lower, upper])
-    error = model.row_error + model.row_sizes(moves * ~stays)
-    return replace(model, lower=lower, upper=upper, row_error=error).keeping_rows(~single)
-
-
 def with_integer_rows_rounded(model: IntegerModel) -> IntegerModel:
     """A row of whole numbers can be divided by their common factor, and its sides rounded. Then it has no error."""
     rows = model.rows
@@ -171,37 +140,6 @@ def with_integer_rows_rounded(model: IntegerModel) -> IntegerModel:
         raise Infeasible
     rows = csr_array((rows.data / factors[model.entry_rows], rows.indices, rows.indptr), shape=rows.shape)
     return replace(model, rows=rows, row_lower=0.0 - negated, row_upper=upper, row_error=model.row_error * ~whole)
-
-
-def _extreme_terms(model: IntegerModel) -> tuple[Array, Array]:
-    """The least and the greatest value of each entry times its variable."""
-    first, second = (model.rows.data * bound[model.rows.indices] for bound in (model.lower, model.upper))
-    return np.minimum(first, second), np.maximum(first, second)
-
-
-def _drop_slack_sides(model: IntegerModel) -> IntegerModel:
-    """Take out the sides that the bounds imply, and the rows that have no other."""
-    low, high = _extreme_terms(model)
-    is_equality = (model.row_lower == model.row_upper) & (model.row_sums(high > low) > 0)
-    is_constant = model.row_sums(high > low) == 0  # propagation has passed these
-    lost = PRECISION / ROUNDING * model.row_error
-    with np.errstate(invalid="ignore"):
-        lower_idle = model.row_sums(low + PRECISION * np.abs(low)) >= model.row_lower - lost
-        upper_idle = model.row_sums(high - PRECISION * np.abs(high)) <= model.row_upper + lost
-    row_lower = np.where(is_constant | (lower_idle & ~is_equality), -np.inf, model.row_lower)
-    row_upper = np.where(is_constant | (upper_idle & ~is_equality), np.inf, model.row_upper)
-    kept = np.isfinite(row_lower) | np.isfinite(row_upper)
-    return replace(model, row_lower=row_lower, row_upper=row_upper).keeping_rows(kept)
-
-
-def _fix_unlocked(model: IntegerModel) -> IntegerModel:
-    """A variable that no row and no cost holds back goes to its bound, unless that is far away."""
-    down, up = model.locks == 0
-    lower, upper, cost = model.lower, model.upper, model.cost
-    values = np.where(down & (cost >= 0), lower, np.where(up & (cost <= 0), upper, np.inf))
-    values = np.where(down & up & (cost == 0), np.clip(0.0, lower, upper), values)
-    fixed = np.abs(values) < 1e6
-    return replace(model, lower=np.where(fixed, values, lower), upper=np.where(fixed, values, upper))
 
 
 def _tighten_entries(model: IntegerModel) -> IntegerModel:

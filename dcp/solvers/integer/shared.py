@@ -1,4 +1,4 @@
-"""The continuous solvers' presolve, applied to an integer model: substitution, and duplicate rows and columns."""
+"""Takes an integer model through the presolve of all the solvers."""
 
 from __future__ import annotations
 
@@ -9,25 +9,23 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from dcp.solvers.csc import Array, Csc
-from dcp.solvers.integer.model import IntegerModel
-from dcp.solvers.integer.rounding import ROUNDING
+from dcp.solvers.integer.model import Infeasible, IntegerModel
 from dcp.solvers.program import ConeProgram, Cones
 from dcp.solvers.reductions.presolve.postsolve import restore_primal
 from dcp.solvers.reductions.presolve.rules import Reducer
 from dcp.solvers.reductions.presolve.workspace import Workspace
 
-BLURRED = 1e-7  # a row whose error is more than this part of its smallest entry is left alone, with its columns
+BLURRED = 1e-7  # a row whose error is more than this part of its smallest entry is combined with no other
 WIDEST_COSTS = 1e9  # nor is a cost passed on that would swamp the smallest
-INHERITED = 16.0  # a row takes over the error of a pivot's row this many times: for it, for the column, for cancelling
 
 
-def substituted(model: IntegerModel) -> IntegerModel:
-    """The columns that go are left fixed, at 0 unless they are guarded."""
+def reduced(model: IntegerModel) -> IntegerModel:
+    """The columns that go are left fixed, with no entries and no cost."""
+    if (model.lower > model.upper).any():
+        raise Infeasible
     n, is_equation = len(model.cost), model.row_lower == model.row_upper
     above, below = (np.flatnonzero(np.isfinite(side) & ~is_equation) for side in (model.row_upper, model.row_lower))
     order = np.concatenate([np.flatnonzero(is_equation), above, below])
-    if not len(order):
-        return model
     signs = np.where(np.arange(len(order)) < len(order) - len(below), 1.0, -1.0)
     rows, zero = model.rows[order], int(is_equation.sum())
     rows.data *= np.repeat(signs, np.diff(rows.indptr))
@@ -41,10 +39,10 @@ def substituted(model: IntegerModel) -> IntegerModel:
     allowances, entries = model.allowances(), model.rows.indices
     is_blurred = model.row_sums(BLURRED * np.abs(model.rows.data) < allowances[model.entry_rows]) > 0
     costs = np.abs(model.cost)
-    is_held = model.guarded | (costs > WIDEST_COSTS * costs.min(where=costs > 0, initial=np.inf))
-    is_held[entries[is_blurred[model.entry_rows]]] = True
-    sizes = allowances[order] / ROUNDING
-    space.restrict(model.integer.astype(np.int32), np.append(is_held, is_blurred[order]).astype(np.int32), sizes)
+    is_apart = costs > WIDEST_COSTS * costs.min(where=costs > 0, initial=np.inf)
+    is_apart[entries[is_blurred[model.entry_rows]]] = True
+    flags = model.integer, model.guarded, np.append(is_apart, is_blurred[order])
+    space.restrict(*(flag.astype(np.int32) for flag in flags), model.row_error[order], allowances[order])
     Reducer(space).run()
     if not space.removed:
         return model
@@ -55,17 +53,18 @@ def substituted(model: IntegerModel) -> IntegerModel:
     lengths[columns + 1] = np.diff(starts)
     rows = csc_array((data, indices, np.cumsum(lengths, dtype=np.int32)), shape=(len(lines), n)).tocsr()
     rows.eliminate_zeros()
-    sizes, errors = (np.append(v, np.zeros(space.line_count))[lines - n] for v in (sizes, model.row_error[order]))
-    is_equation = (np.arange(len(lines)) < kept_zero) | (lines - n < zero)  # those that were held come last
-    vectors = np.array([np.zeros(n), *2 * [np.where(model.guarded, model.lower, 0.0)]])
+    guarded, fixed, errors, needs_restoring = space.search_results()
+    vectors = np.array([np.zeros(n), fixed, fixed])
     vectors[:, columns] = values[:count], lower, upper
+    if needs_restoring:
+        model = model.with_step(partial(_restore, space, np.bincount(columns, minlength=n) == 0))
     return replace(
-        model.with_step(partial(_restore, space, ~np.isin(np.arange(n), columns))),
+        model,
         rows=rows,
-        row_lower=np.where(is_equation, values[count:], -np.inf),
+        row_lower=np.where(np.arange(len(lines)) < kept_zero, values[count:], -np.inf),
         row_upper=values[count:],
-        row_error=errors + ROUNDING * INHERITED * np.maximum(space.magnitudes(lines) - sizes, 0.0),
-        guarded=model.guarded | ((space.held_columns() > 0) & ~is_held),
+        row_error=errors[lines],
+        guarded=guarded > 0,
         cost=vectors[0],
         offset=model.offset + space.constant,
         lower=vectors[1],

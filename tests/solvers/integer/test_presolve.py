@@ -3,8 +3,8 @@ import pytest
 from support.simplex import inequalities
 
 from dcp.solvers import ConeProgram, Cones
-from dcp.solvers.integer.model import IntegerModel
-from dcp.solvers.integer.presolve import Infeasible, presolve, probed, propagated
+from dcp.solvers.integer.model import Infeasible, IntegerModel
+from dcp.solvers.integer.presolve import presolve, probed, propagated
 
 
 def test_a_big_m_is_cut_down_to_the_bound_it_guards():

@@ -43,6 +43,11 @@ def assert_holds(model, points, step):
     assert (excess <= 1.1 * allowed).all(), f"{step} lost a point by a row"
 
 
+def rows_reduced(model):
+    """The shared rules that keep every point, not just an optimal one."""
+    return replace(presolve.reduced(replace(model, guarded=np.ones_like(model.guarded))), guarded=model.guarded)
+
+
 def assert_steps_keep_points(exact):
     """All the points of a pure program, or the planted one of a mixed program. Returns the number of cuts."""
     program, points = exact.program(), exact.points
@@ -57,11 +62,10 @@ def assert_steps_keep_points(exact):
         return 0
     model = IntegerModel.of(program)
     for step in 2 * (
-        presolve._fold_singletons,
+        rows_reduced,
         presolve.propagated,
         IntegerModel.recentred,
         presolve.with_integer_rows_rounded,
-        presolve._drop_slack_sides,
         IntegerModel.without_fixed_columns,
         presolve._tighten_entries,
         lambda model: presolve._with_merged_cliques(model, 1.0),
@@ -69,7 +73,7 @@ def assert_steps_keep_points(exact):
         lambda model: presolve._with_ties(*presolve.probed(model)[::2]),
     ):
         model = step(model)
-        if step is presolve._fold_singletons:  # moves a point onto a new bound, and the other rows must allow for that
+        if step is rows_reduced:  # moves a point onto a new bound, and the other rows must allow for that
             inside = np.clip(model.restrict(points[0]), model.lower, model.upper)
             points = points if program.integer.all() else model.expand(inside)[None]
         assert_holds(model, points, step.__name__)
@@ -114,7 +118,7 @@ def test_substitution_at_the_edge_of_precision(monkeypatch, seed):
 
 
 def test_a_proof_within_rounding_error_gives_no_conflict(monkeypatch):
-    monkeypatch.setattr(presolve, "substituted", lambda model: model)
+    monkeypatch.setattr(presolve, "reduced", lambda model: model)
     assert_search_is_right(ExactProgram(1585), monkeypatch, True, False)
 
 

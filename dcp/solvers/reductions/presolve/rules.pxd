@@ -27,6 +27,7 @@ cdef class Reducer:
     cdef object memory
     cdef Activity* activities  # by row
     cdef double budget
+    cdef double far  # a column is not pushed to a bound this large
     cdef bint substitutes
     cdef bint is_doubtful
 
@@ -35,6 +36,11 @@ cdef class Reducer:
     cdef void reduce_row(self, Line* row) noexcept
     cdef bint settle_side(self, Line* row, Extreme least, double sign) noexcept
     cdef void row_to_bounds(self, Line* row) noexcept
+    cdef void round_bounds(self, Line* row) noexcept
+    cdef bint absorbs(self, Line* column, double move) noexcept
+    cdef void pass_on(self, Line* column, double move) noexcept
+    cdef double smallest_entry(self, Line* row) noexcept
+    cdef double leeway(self, Line* row) noexcept
     cdef int reduce_column(self, Line* column) except -1
     cdef bint push_to_bound(self, Line* column, double direction) noexcept
     cdef void fix(self, Line* column, double value) noexcept

@@ -3,6 +3,9 @@
 
 A test that could change the answer compares a number only with the terms it was made from, so units do not
 matter. Absolute thresholds only ever decline a reduction.
+
+The same rules serve an integer search, for which the workspace has `leeways`. They then keep integers whole, pass the
+error of each row that goes on to the rows that stay, and leave a row that seems not to hold for the search to judge.
 """
 
 import cython
@@ -31,12 +34,21 @@ from cython.cimports.dcp.solvers.reductions.presolve.workspace import (
 )
 from cython.cimports.libc.math import INFINITY, fabs, floor, isfinite
 
+from dcp.solvers import tolerances
+
 ROUNDING = cython.declare(cython.double, 1e-14)  # numbers this close, relative to their terms, are equal
 FORGIVEN = cython.declare(cython.double, 1e-11)  # a row violated by this little is taken to be tight
 CLEAR = cython.declare(cython.double, 1e-6)  # a row violated by this much proves infeasibility
 HUGE_BOUND = cython.declare(cython.double, 1e9)  # arithmetic on a larger one would swamp the other data
 LONG_COLUMN = cython.declare(cython.int, 32)  # a longer one is not worth rewriting
 PIVOT_SHARE = cython.declare(cython.double, 1e-2)  # of the largest entry in its row and in its column
+
+# For an integer search:
+LEEWAY = cython.declare(cython.double, tolerances.ROUNDING)  # of its terms: what a point may break a row by
+INHERITED = cython.declare(cython.double, 16.0)  # times a pivot row's allowance: for it, for the column, for cancelling
+SWAMPED = cython.declare(cython.double, 100.0)  # times a row's allowance: more error than it takes over from a bound
+NEARLY_WHOLE = cython.declare(cython.double, 1e-7)  # a bound this little short of an integer keeps that integer
+FAR_BOUND = cython.declare(cython.double, 1e6)  # the error of a term at a larger bound would blur its rows
 
 
 class Reducer:
@@ -46,6 +58,7 @@ class Reducer:
         self.memory = np.empty((space.line_room - space.columns) * cython.sizeof(Activity) // 8)
         self.activities = cython.cast(cython.pointer[Activity], doubles_of(self.memory))
         self.budget = 40.0 * (space.nonzeros + space.line_count)
+        self.far = FAR_BOUND if space.leeways else HUGE_BOUND
 
     def run(self) -> bool:
         """Reduce the workspace. False if it came too near to infeasible for the result to be trusted."""
@@ -72,7 +85,7 @@ class Reducer:
             space.work += line.count
             if line < space.lines + space.columns:
                 self.reduce_column(line)
-            elif not space.is_for_search:
+            else:
                 self.reduce_row(line)
         return 0
 
@@ -101,6 +114,8 @@ class Reducer:
             self.space.remove(row)
         elif self.settle_side(row, activity.low, 1) or (row.kind == EQUALITY and self.settle_side(row, high, -1)):
             return
+        elif row.count == 1 and row.first.column.is_integer:
+            self.round_bounds(row)
         elif row.count == 1:
             self.row_to_bounds(row)
 
@@ -109,6 +124,15 @@ class Reducer:
         violation = excess(row, least, sign)
         if least.unlimited or violation < -ROUNDING:
             return False
+        entry = row.first
+        if self.space.leeways:
+            allowance = self.space.leeways[row - self.space.lines].allowance
+            if row.is_blurred or violation > ROUNDING or not allowance < 1e-3 * self.smallest_entry(row):
+                return False
+            while entry and self.absorbs(entry.column, self.leeway(row) / fabs(entry.value)):
+                entry = entry.right
+            if entry:
+                return False
         if violation > CLEAR and least.total - sign * row.value > CLEAR * max(1.0, self.activity(row).largest):
             self.space.conflict, self.space.conflict_sign = row, sign
         elif violation > FORGIVEN:
@@ -119,6 +143,7 @@ class Reducer:
             entry = row.first
             while entry:
                 if entry.value != 0:
+                    self.pass_on(entry.column, self.leeway(row) / fabs(entry.value))
                     self.fix(entry.column, bound_towards(entry.column, -sign * entry.value))
                 entry = entry.right
         return True
@@ -128,14 +153,52 @@ class Reducer:
         bound = row.value / coefficient
         lower = max(column.lower, bound) if row.kind == EQUALITY or coefficient < 0 else column.lower
         upper = min(column.upper, bound) if row.kind == EQUALITY or coefficient > 0 else column.upper
-        if lower > upper or not isfinite(bound):
+        move = max(self.leeway(row) - LEEWAY * fabs(row.value), 0.0) / fabs(coefficient)  # beyond what any bound has
+        if lower > upper or not isfinite(bound) or not self.absorbs(column, move):
             return
         self.space.remove(row)
+        self.pass_on(column, move)
         if upper < column.upper:
             self.space.record(ROW_TO_BOUNDS, row, cython.NULL, 1 if coefficient > 0 else -1)
         if lower > column.lower:
             self.space.record(ROW_TO_BOUNDS, row, cython.NULL, -1 if coefficient > 0 else 1)
         self.space.set_bounds(column, lower, upper)
+
+    def round_bounds(self, row: cython.pointer[Line]) -> cython.void:
+        """Bound an integer by its row of one entry, which goes at its next visit if the bounds then say as much."""
+        column, bound = row.first.column, row.value / row.first.value
+        margin = self.leeway(row) / fabs(row.first.value) + LEEWAY * fabs(bound) + NEARLY_WHOLE
+        lower, upper = column.lower, column.upper
+        if row.kind == EQUALITY or row.first.value < 0:
+            lower = max(lower, 0.0 - floor(margin - bound))
+        if row.kind == EQUALITY or row.first.value > 0:
+            upper = min(upper, floor(bound + margin))
+        if lower <= upper and fabs(bound) < 1e15 and (lower > column.lower or upper < column.upper):
+            self.space.set_bounds(column, lower, upper)
+
+    def leeway(self, row: cython.pointer[Line]) -> cython.double:
+        return self.space.leeways[row - self.space.lines].error if self.space.leeways else 0.0
+
+    def smallest_entry(self, row: cython.pointer[Line]) -> cython.double:
+        entry, smallest = row.first, INFINITY
+        while entry:
+            entry, smallest = entry.right, min(smallest, fabs(entry.value))
+        return smallest
+
+    def absorbs(self, column: cython.pointer[Line], move: cython.double) -> cython.bint:
+        """Whether the rows of a column can allow for its being moved onto a bound, which carries no error."""
+        entry = column.first if move > 0 and not column.is_integer else cython.NULL
+        while entry:
+            if fabs(entry.value) * move > SWAMPED * self.space.leeways[entry.row - self.space.lines].allowance:
+                return False
+            entry = entry.down
+        return True
+
+    def pass_on(self, column: cython.pointer[Line], move: cython.double) -> cython.void:
+        entry = column.first if move > 0 and not column.is_integer else cython.NULL
+        while entry:
+            self.space.widen(entry.row, fabs(entry.value) * move, fabs(entry.value) * move)
+            entry = entry.down
 
     def reduce_column(self, column: cython.pointer[Line]) -> cython.int:
         if column.lower == column.upper:
@@ -157,9 +220,9 @@ class Reducer:
             if entry.row.kind != INEQUALITY or direction * entry.value >= 0:
                 return False
             entry = entry.down
-        if fabs(bound) < HUGE_BOUND:
+        if fabs(bound) < self.far:
             self.fix(column, bound)
-        elif column.value == 0 and not isfinite(bound):
+        elif column.value == 0 and not isfinite(bound) and not column.is_blurred:
             while column.first:
                 self.space.record(SLACKEN, column.first.row, column, column.first.value)
                 self.space.remove(column.first.row)
@@ -174,12 +237,14 @@ class Reducer:
         entry = column.first
         while entry:
             shift(entry.row, -entry.value * value, fabs(entry.value * value))
+            if self.space.leeways:
+                self.space.widen(entry.row, LEEWAY * fabs(entry.value * value), LEEWAY * fabs(entry.value * value))
             entry = entry.down
 
     def try_substitution(self, column: cython.pointer[Line]) -> cython.int:
         """Solve a row for the column, if the bounds that must then be kept as rows leave the program smaller."""
         is_short: cython.bint = column.count <= LONG_COLUMN or column.is_integer
-        pivot = self.choose_pivot(column) if self.substitutes and is_short else cython.NULL
+        pivot = self.choose_pivot(column) if self.substitutes and is_short and not column.is_blurred else cython.NULL
         if not pivot:
             return 0
         allowed = 2 if pivot.row.count == 2 else 1 if column.count == 1 else 0
@@ -202,6 +267,7 @@ class Reducer:
             row, largest = entry.row, max(largest, fabs(entry.value))
             if (
                 is_tight(entry)
+                and not row.is_blurred
                 and min(row.count, column.count) <= 2
                 and (not best or row.count < best.row.count)
                 and fabs(entry.value) > PIVOT_SHARE * self.activity(row).largest
@@ -244,6 +310,8 @@ class Reducer:
 
     def bound_to_row(self, column: cython.pointer[Line], direction: cython.double) -> cython.int:
         row = self.space.add_row(direction * bound_towards(column, direction))
+        if self.space.leeways:
+            self.space.widen(row, LEEWAY * row.magnitude, LEEWAY * row.magnitude)
         self.space.record(BOUND_TO_ROW, row, column, direction)
         return self.space.add_to_entry(row, column, direction)
 
@@ -267,6 +335,9 @@ class Reducer:
         while down:
             ratio = down.value / pivot.value
             shift(down.row, -ratio * row.value, fabs(ratio) * row.magnitude)
+            if space.leeways:
+                allowance = fabs(ratio) * space.leeways[row - space.lines].allowance
+                space.widen(down.row, INHERITED * allowance, allowance)
             down = down.down
         return 0
 
@@ -284,7 +355,7 @@ class Reducer:
         measure_shapes(space, of_columns, shapes)
         for index in range(start, end):
             line = space.lines + index
-            if line.is_removed or line.count == 0 or not (line.kind == LINEAR or line.kind < CONIC):
+            if line.is_removed or line.is_blurred or line.count == 0 or not (line.kind == LINEAR or line.kind < CONIC):
                 continue
             code = hash_of(shapes[index - start])
             slot = code * size >> 32
@@ -313,7 +384,9 @@ class Reducer:
             self.space.remove(other if room >= 0 else row)
         elif fabs(room) <= error:
             row.kind = EQUALITY
-            row.magnitude += other.magnitude / fabs(ratio) if self.space.is_for_search else 0.0
+            if self.space.leeways:
+                allowance = self.space.leeways[other - self.space.lines].allowance / fabs(ratio)
+                self.space.widen(row, INHERITED * allowance, allowance)
             self.space.touch(row)
             self.space.remove(other)
             self.space.record(MERGE_ROWS, row, other, ratio)

@@ -22,6 +22,7 @@ cdef struct Line:
     int count
     Kind kind
     char is_integer
+    char is_blurred  # a row whose error is not small beside its entries, or a column of one: it is never combined
     char is_removed
     char is_queued
     char is_measured  # whether a row's Activity is up to date
@@ -34,6 +35,11 @@ cdef struct Entry:
     Entry* left
     Entry* down  # along the column
     Entry* up
+
+# How far a point that an integer search must keep may break a row.
+cdef struct Leeway:
+    double error  # beyond the rounding of the terms that are still in the row
+    double allowance  # with that rounding, at any point within the bounds
 
 cdef enum Action:
     FIX  # column `line` was set to its lower bound, now equal to its upper
@@ -65,7 +71,7 @@ cdef class Workspace:
     cdef Arena arena
     cdef object memory  # for the steps, which need no zeroing
     cdef Line* lines  # the columns, the program's rows, then rows made from bounds
-    cdef bint is_for_search  # whether `restrict` has been called
+    cdef Leeway* leeways  # by line, after `restrict`. Otherwise null
     cdef readonly int columns
     cdef readonly int line_count
     cdef int line_room
@@ -89,6 +95,7 @@ cdef class Workspace:
     cdef Step* record(self, Action action, Line* line, Line* other, double factor) noexcept
     cdef Line* add_row(self, double value) noexcept
     cdef int add_to_entry(self, Line* row, Line* column, double value) except -1
+    cdef void widen(self, Line* row, double error, double allowance) noexcept
     cdef void set_bounds(self, Line* column, double lower, double upper) noexcept
     cdef void remove(self, Line* line) noexcept
 

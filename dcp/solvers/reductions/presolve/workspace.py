@@ -10,11 +10,14 @@ from cython.cimports.dcp.solvers.reductions.presolve.workspace import (
     CONIC,
     COUPLED,
     EQUALITY,
+    FIX,
     INEQUALITY,
     LINEAR,
+    ROW_TO_BOUNDS,
     SEPARABLE,
     Action,
     Entry,
+    Leeway,
     Line,
     Step,
     crossing,
@@ -38,8 +41,7 @@ class Workspace:
         self.columns, self.line_count, self.line_room = n, n + m, 3 * n + m + 1
         self.step_count = self.queue_start = self.queue_end = self.removed = 0
         self.constant = self.work = 0.0
-        self.is_for_search = False
-        self.conflict, self.spare = cython.NULL, cython.NULL
+        self.conflict, self.spare, self.leeways = cython.NULL, cython.NULL, cython.NULL
         self.lines = cython.cast(cython.pointer[Line], arena.take(self.line_room * cython.sizeof(Line)))
         self.queue = cython.cast(cython.pointer[cython.pointer[Line]], arena.offsets(self.line_room))
         # A column takes one step at most, a row two, and a row made from a bound three, in place of its column's.
@@ -61,29 +63,43 @@ class Workspace:
     def is_infeasible(self) -> bool:
         return self.conflict != cython.NULL
 
-    def restrict(self, integer: Any, is_held: Any, magnitudes: Any) -> None:
-        """For an integer search, which has its own rules for rows. A line that `is_held` is only ever rewritten."""
-        whole, held, sizes = ints_of(integer), ints_of(is_held), doubles_of(magnitudes)
-        self.is_for_search = True
-        for j in range(self.columns):
-            self.lines[j].is_integer, self.lines[j].kind = whole[j], COUPLED if held[j] else LINEAR
-        for i in range(self.columns, self.line_count):
-            self.lines[i].magnitude, self.lines[i].kind = (
-                sizes[i - self.columns],
-                CONIC if held[i] else self.lines[i].kind,
-            )
+    def restrict(self, integer: Any, is_guarded: Any, is_blurred: Any, errors: Any, allowances: Any) -> None:
+        """For an integer search, which must keep every point that breaks no row by more than its `Leeway`.
 
-    def held_columns(self) -> Any:
-        held = self.arena.ints(self.columns)
-        for j in range(self.columns):
-            held[j] = self.lines[j].kind == COUPLED and not self.lines[j].is_removed
-        return int_array(held, self.columns)
+        A column that `is_guarded` goes only if its bounds meet. `is_blurred` is for the columns and then the rows.
+        """
+        whole, guarded, blurred = ints_of(integer), ints_of(is_guarded), ints_of(is_blurred)
+        error, allowance = doubles_of(errors), doubles_of(allowances)
+        self.leeways = cython.cast(cython.pointer[Leeway], self.arena.take(self.line_room * cython.sizeof(Leeway)))
+        for index in range(self.line_count):
+            line, i = self.lines + index, index - self.columns
+            line.is_blurred = blurred[index]
+            if i < 0:
+                line.is_integer, line.kind = whole[index], COUPLED if guarded[index] else LINEAR
+            else:
+                self.leeways[index] = Leeway(error[i], allowance[i])
+                line.magnitude = max(line.magnitude, 0.01 * error[i] / CANCELLED)
 
-    def magnitudes(self, kept: Any) -> Any:
-        sizes, lines = self.arena.doubles(len(kept)), ints_of(kept)
-        for k in range(len(kept)):
-            sizes[k] = self.lines[lines[k]].magnitude
-        return double_array(sizes, len(kept))
+    def search_results(self) -> tuple[Any, Any, Any, bool]:
+        """Which columns are now guarded, the values of those that were fixed, the errors by line, and whether a point
+        needs more than those values to be restored."""
+        guarded, values = self.arena.ints(self.columns), self.arena.doubles(self.columns)
+        errors, needs_restoring = self.arena.doubles(self.line_count), False
+        for index in range(self.line_count):
+            errors[index] = self.leeways[index].error
+        for j in range(self.columns):
+            guarded[j] = self.lines[j].kind == COUPLED
+        for k in range(self.step_count):
+            if self.steps[k].action == FIX:
+                values[self.steps[k].line - self.lines] = self.steps[k].line.lower
+            elif self.steps[k].action != ROW_TO_BOUNDS:
+                needs_restoring = True
+        n = self.columns
+        return int_array(guarded, n), double_array(values, n), double_array(errors, self.line_count), needs_restoring
+
+    def widen(self, row: cython.pointer[Line], error: cython.double, allowance: cython.double) -> cython.void:
+        self.leeways[row - self.lines].error += error
+        self.leeways[row - self.lines].allowance += allowance
 
     def load_matrix(self, A: Any) -> cython.int:
         indptr, indices, data = ints_of(A.indptr), ints_of(A.indices), doubles_of(A.data)
@@ -160,7 +176,7 @@ class Workspace:
         elif fabs(entry.value + value) < 100 * CANCELLED * fabs(value):  # both terms may carry earlier error
             unlink_from_row(entry)
             unlink_from_column(entry)
-            if self.is_for_search and floor(value) != value:  # the row's rounding error still depends on this column
+            if self.leeways and floor(value) != value:  # the row's rounding error still depends on this column
                 column.kind = COUPLED
         else:
             entry.value += value
