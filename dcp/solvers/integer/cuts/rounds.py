@@ -7,10 +7,12 @@ from time import perf_counter
 
 import numpy as np
 
+from dcp.solvers.integer.cuts.networks import Networks
+from dcp.solvers.integer.cuts.parity import separate_by_parity
+from dcp.solvers.integer.cuts.separator import Separator
+from dcp.solvers.integer.cuts.sums import RowSums
 from dcp.solvers.integer.implications import Found, conflict_graph, variable_bounds
-from dcp.solvers.integer.parity import separate_by_parity
 from dcp.solvers.integer.relaxation import LinearRelaxation
-from dcp.solvers.integer.separator import Separator
 from dcp.solvers.integer.state import NodeState
 from dcp.solvers.simplex import Outcome
 
@@ -24,6 +26,7 @@ class Cutter:
         model = state.model
         self._state, self._relaxation = state, relaxation
         self.separator = Separator(model, relaxation.pool, state.domain, variable_bounds(model, found))
+        self._sums, self.networks = RowSums(self.separator), Networks(self.separator)
         self.is_idle, self._uncut = False, relaxation.bound
         self.cliques = conflict_graph(model, found)
         self._work = 3e5 + min(100.0 * model.rows.nnz, 1.5e6 + 5.0 * model.rows.nnz)  # for each kind of cut in a round
@@ -89,8 +92,9 @@ class Cutter:
         separator, relaxation, before = self.separator, self._relaxation, self.separator.work
         separator.load()
         self.cliques.separate(relaxation.pool, share * self._work)
-        separator.from_tableau(int(share * TABLEAU_ROWS), share * self._work)
-        separator.from_paths(share * self._work, is_thorough)
+        self._sums.from_tableau(int(share * TABLEAU_ROWS), share * self._work)
+        self._sums.from_paths(share * self._work, is_thorough)
+        self.networks.separate(share * self._work)
         separate_by_parity(separator)
         relaxation.effort += 10 + int(
             (separator.work - before + 3 * relaxation.model.rows.nnz) / relaxation.model.pivot_work

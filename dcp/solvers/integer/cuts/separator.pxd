@@ -1,13 +1,15 @@
 cimport cython
+from dcp.solvers.integer.cuts.knapsack cimport Knapsack
 from dcp.solvers.integer.domain cimport Domain
 from dcp.solvers.integer.pool cimport Pool
 from dcp.solvers.memory cimport Arena
 from dcp.solvers.simplex.sparse cimport Lines, Vector
 
-cdef struct Term:
-    double key, weight, value, range, coefficient
-    int variable
-    bint complemented
+# The kinds of sum.
+cdef enum:
+    PLAIN  # each continuous variable is measured from its nearest bound
+    TABLEAU_ROW  # the same, and a row of whole numbers counts as an integer
+    CUT_SET  # a flow out of the set is dropped, and a flow into it gives way to its capacity
 
 @cython.final
 cdef class Separator:
@@ -18,24 +20,20 @@ cdef class Separator:
     cdef Arena arena
     cdef Pool pool
     cdef Domain domain
-    cdef int m, n, count, loose_count, switched, bound_count, round, path, next_row
+    cdef Knapsack sack
+    cdef int m, n, bound_count
     cdef unsigned long long seed
-    cdef double capacity, size, loose_value, loose_norm, rhs, loose_factor, most_fraction
     cdef Lines rows, columns
     cdef Vector row, gathered, cut
-    cdef Term* terms
-    cdef Term* loose
     cdef double* x
     cdef double* lower
     cdef double* upper
     cdef double* error
     cdef double* slope
     cdef double* intercept
-    cdef double* sums
+    cdef double* reach
     cdef int* integer
     cdef int* partner
-    cdef int* used
-    cdef int* is_done
     cdef int* is_whole
     cdef int* bound_link
     cdef int* bound_partner
@@ -45,19 +43,12 @@ cdef class Separator:
     cdef double* cut_value
     cdef double* gap
     cdef double random(self) noexcept nogil
-    cdef int follow_path(self, int start, bint is_thorough) except -1 nogil
-    cdef int next_on_path(self, double* multiple, bint only_equations) noexcept nogil
+    cdef double slack(self, int i) noexcept nogil
+    cdef void add_row(self, int i, double multiple) noexcept nogil
+    cdef int separate(self, double sign, int kind) except -1 nogil
+    cdef bint substitute(self, double sign, int kind) noexcept nogil
     cdef bint find_switch(self, int link, double bound) noexcept nogil
-    cdef int separate(self, double sign, bint from_tableau) except -1 nogil
-    cdef bint substitute(self, double sign, bint from_tableau) noexcept nogil
     cdef bint is_cancelled(self, int j, double weight, Vector multipliers) noexcept nogil
-    cdef void complement(self, int k) noexcept nogil
-    cdef double round_by(self, double divisor) noexcept nogil
-    cdef double best_divisor(self, bint from_tableau) noexcept nogil
-    cdef double lift_cover(self) noexcept nogil
-    cdef double lift_pure(self, int size, double excess) noexcept nogil
-    cdef double lift_mixed(self, int size, double excess) noexcept nogil
-    cdef double efficacy(self) noexcept nogil
     cdef int record(self) except -1 nogil
 
 cdef double finite_size(double bound) noexcept nogil

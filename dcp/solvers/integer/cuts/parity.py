@@ -5,7 +5,7 @@ Elimination modulo 2 only chooses the rows. The separator then rounds their sum,
 """
 
 import cython
-from cython.cimports.dcp.solvers.integer.separator import Separator
+from cython.cimports.dcp.solvers.integer.cuts.separator import TABLEAU_ROW, Separator
 from cython.cimports.dcp.solvers.memory import Arena
 from cython.cimports.dcp.solvers.simplex.sparse import Ranked, sort_by_key
 from cython.cimports.libc.math import fabs, fmod
@@ -72,10 +72,8 @@ def separate_by_parity(separator: Separator) -> None:
             for other in range(r + 1):
                 if has_bit(bits, width + 1 + other):
                     i = chosen[other]
-                    sign = 0.5 if separator.upper[n + i] - x[n + i] < 1e-6 else -0.5
-                    separator.row.add_line(rows, i, sign)
-                    separator.row.add(n + i, -sign)
-            separator.parity_cuts += separator.separate(1.0, True)
+                    separator.add_row(i, 0.5 if separator.upper[n + i] - x[n + i] < 1e-6 else -0.5)
+            separator.parity_cuts += separator.separate(1.0, TABLEAU_ROW)
             cuts += 1
 
 
