@@ -11,6 +11,7 @@ cdef class Relaxation:
     cdef public int trials
     cpdef int solve(self, double cutoff=*, int max_iters=*) except -1
     cpdef bint sharpen(self) except -1
+    cdef void unsharpen(self) noexcept
     cdef int explain(self, Learner learner, double cutoff) except -1
     cdef Py_ssize_t basis_size(self) noexcept
     cdef void save_basis(self, int* memory) noexcept
@@ -24,7 +25,7 @@ cdef class LinearRelaxation(Relaxation):
     cdef readonly Driver lp
     cdef readonly Pool pool
     cdef Certifier certifier
-    cdef double offset, fineness
+    cdef double offset, tolerance
     cdef bint is_infeasible
     cdef int certified(self, double cutoff, int max_iters) except -1
     cdef int solve_with_care(self) except -1

@@ -18,7 +18,7 @@ from dcp.solvers.simplex import Side, WarmLP
 
 PRECISION = cython.declare(cython.double, rounding.PRECISION)
 SET_UP = cython.declare(cython.int, 5)  # iterations that take as long as starting and certifying a solve
-FINEST = 1e-8  # the most by which a primal tolerance shrinks, which takes it to the last digits of 1
+FINEST = 2e-15  # of the largest value: a finer primal tolerance would have the method pivot on rounding error for ever
 SPARE_ROWS = 500  # for cuts, beyond one for each column
 
 
@@ -43,6 +43,9 @@ class Relaxation:
     def sharpen(self) -> cython.bint:
         """Make the tolerances finer, if that may change the last optimum. Returns whether it did."""
         return False
+
+    def unsharpen(self) -> cython.void:
+        """Go back to the usual tolerances, once the node that needed finer ones is done."""
 
     def explain(self, learner: Learner, cutoff: cython.double) -> cython.int:
         """After a solve that closed its node: learn a conflict from the proof."""
@@ -78,7 +81,8 @@ class LinearRelaxation(Relaxation):
         lp.tableau.dual_tolerance = 1e-8
         lp.shrink_units(8 / lp.scale[:n].max(where=model.integer, initial=1.0), 1e4 * lp.smallest_cost())
         Relaxation.__init__(self, lp.lower[:n], lp.upper[:n], lp.values[:n], np.zeros(n), 4)
-        self.model, self.lp, self.offset, self.fineness, self.is_infeasible = model, lp, model.offset, 1.0, False
+        self.model, self.lp, self.offset, self.is_infeasible = model, lp, model.offset, False
+        self.tolerance = lp.tableau.primal_tolerance
         # A point's continuous variables are solved for with the rows as they stand, so they gain nothing by an error.
         is_solved_for = model.cost[~model.integer].any() & (model.row_sums(~model.integer[model.rows.indices]) > 0)
         self.pool, shares = Pool(model, lp.tableau), np.where(is_solved_for, PRECISION / rounding.ROUNDING, 1.0)
@@ -135,12 +139,15 @@ class LinearRelaxation(Relaxation):
     def sharpen(self) -> cython.bint:
         lp: Any = cython.cast(object, self.lp)
         excess = np.maximum(lp.lower - lp.values, lp.values - lp.upper) - PRECISION * np.abs(lp.values)
-        factor = (excess / lp.scale).max(initial=0.0) / (16 * lp.tableau.primal_tolerance)
-        if not FINEST <= factor * self.fineness < self.fineness:
+        finest = FINEST * np.abs(lp.values / lp.scale).max(initial=1.0)
+        tolerance = max((excess / lp.scale).max(initial=0.0) / 16, finest)
+        if not tolerance < 0.5 * self.lp.tableau.primal_tolerance or not (excess / lp.scale > tolerance).any():
             return False
-        self.fineness *= factor
-        lp.shrink_units(factor, 1.0)
+        self.lp.tableau.primal_tolerance = tolerance
         return True
+
+    def unsharpen(self) -> cython.void:
+        self.lp.tableau.primal_tolerance = self.tolerance
 
     def basis_size(self) -> cython.Py_ssize_t:
         return 2 + (self.pool.n + self.pool.own) // 16 + 2 * (self.lp.tableau.m - self.pool.own)

@@ -42,7 +42,7 @@ class Tree:
         self.orbits: Any = None
         self.root: Any = None  # its optimum, x and reduced costs
         self.fixed_for, self.fixings = INFINITY, 0  # the cutoff and the fixed integers when the base was last tightened
-        self.abandoned = INFINITY  # the least bound of a node that could not be solved
+        self.abandoned = INFINITY  # the least bound of a node that was left unsolved
         self.root_snapshot = self.snapshots.take(1, False)
         self.replant(proved)
 
@@ -158,7 +158,9 @@ class Tree:
             outcome = self.look_for_points()
         if outcome == OPTIMAL and not is_root and state.linear is not None:
             outcome = self.cut()
-        return self.settle(node, outcome)
+        has_children = self.settle(node, outcome)
+        self.relaxation.unsharpen()
+        return has_children
 
     def look_for_points(self) -> cython.int:
         """Let the heuristics move away from a solved node, and solve it again."""
@@ -235,6 +237,9 @@ class Tree:
         # A relaxation that has drifted to a far bound has lost its digits, and that excuses nothing.
         noise = min(relaxation.noise, MOST_NOISE * incumbent.scale + 100 * incumbent.noise)
         if objective <= max(bound, relaxation.bound + noise) + 10 * incumbent.noise or bound >= self.state.cutoff:
+            return True
+        if bound >= self.state.good_enough:
+            self.abandoned = min(self.abandoned, bound)
             return True
         self.failures += 1 if math.isnan(objective) else 0
         return False
