@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 
 from dcp.solvers.csc import Array
+from dcp.solvers.integer.backtracking import Backtracker
 from dcp.solvers.integer.dives import Diver
 from dcp.solvers.integer.jump import Jumper
 from dcp.solvers.integer.model import IntegerModel
 from dcp.solvers.integer.state import NodeState
 
+STRETCH = 1e8  # work of a search for a first point, between two looks at the clock
 LEAST_WORK = 3e6  # that the neighbourhoods must have earned before one is searched
 
 
@@ -32,6 +35,29 @@ def jump_from(state: NodeState, x: Array, work: float) -> None:
     if Jumper(state.domain, x, 0.01 * model.cost / (np.abs(model.cost).max(initial=0.0) or 1.0)).run(work):
         state.incumbent.offer(model.expand(x))
         state.refresh()
+
+
+class FirstPoint:
+    """Looks for a point without the relaxation, for as long as there is none."""
+
+    def __init__(self, state: NodeState) -> None:
+        self._state, model = state, state.model
+        suits = model.integer.all() and np.isfinite(model.lower).all() and state.lazy is None and model.sets is None
+        self._backtracker = Backtracker(state.learner, model.cost) if suits and state.linear is not None else None
+
+    @property
+    def is_wanted(self) -> bool:
+        return self._backtracker is not None and self._state.incumbent.solution is None
+
+    def search(self, effort: float) -> None:
+        """Leaves the bounds at the base."""
+        state, work = self._state, effort * self._state.model.pivot_work
+        while self._backtracker is not None and work > 0 and perf_counter() < state.linear.lp.deadline:
+            if self._backtracker.run(min(work, STRETCH)):
+                state.offer(state.lower)
+                self._backtracker = None
+            work -= STRETCH
+        state.domain.return_to_base()
 
 
 def next_to_relaxation(state: NodeState, x: Array) -> Array:
@@ -60,6 +86,7 @@ class Heuristics:
     def __init__(self, state: NodeState, explore: Explore | None) -> None:
         self._state, self._explore = state, explore
         self._diver, self._random, self._explorations = Diver(state), np.random.default_rng(0), 0
+        self._first_point = FirstPoint(state)
         self._dive_luck = self._luck = 0.3  # the part of the recent tries that found a better point
         self._dive_credit = self._paid_until = 0.0
         self._credit = -2 * LEAST_WORK / state.model.pivot_work  # most searches end before it would pay
@@ -92,6 +119,8 @@ class Heuristics:
                 self._diver.round_unlocked()
             guide = None if incumbent.solution is None else state.model.restrict(incumbent.solution.x)
             self._diver.dive(1000 + 0.5 * effort, guide)
+            if self._first_point.is_wanted:
+                self._first_point.search(0.5 * (relaxation.effort - effort))
             self._dive_luck += 0.3 * ((incumbent.objective < best) - self._dive_luck)
             self._dive_credit -= relaxation.effort - effort
         while self._explore and self._may_explore() and bound < incumbent.good_enough:

@@ -9,7 +9,7 @@ from time import perf_counter
 import numpy as np
 
 from dcp.solvers.integer.cuts import Cutter
-from dcp.solvers.integer.heuristics import Explored, jump_from
+from dcp.solvers.integer.heuristics import Explored, FirstPoint, jump_from
 from dcp.solvers.integer.implications import Found
 from dcp.solvers.integer.incumbent import Incumbent
 from dcp.solvers.integer.lattice import without_recession
@@ -24,6 +24,7 @@ from dcp.solvers.settings import Settings
 from dcp.solvers.simplex import Outcome
 
 ROOT_WORK = 3e7  # for the first cuts. A search that lasts comes back for more
+SLOW_ROOT = 1000  # iterations
 SMALL = 1000  # nonzeros: a few dozen nodes of such a model take less time than a round of cuts
 
 
@@ -60,6 +61,7 @@ class LinearSearch:
             state = self._last = self._state(model, relaxation)
             if self._incumbent.solution is None and self._lazy is None and not progress.limit_reached():
                 jump_from(state, np.zeros(len(model.cost)), 30.0 * model.rows.nnz)
+            self._race_the_root(state)
             cutter = self._cutter(state, relaxation, found, rounds)
             progress.note(f"root: {relaxation.lp.m - len(model.row_lower)} cuts")
             search = Search(state, progress, proved, self._explore, cutter)
@@ -68,6 +70,15 @@ class LinearSearch:
             progress.note("restarting without the variables that have been fixed")
             proved, rounds = search.bound, 20
             model, found = self._reduced(model.with_cuts(relaxation.added_rows()).within(*state.base), 0.3)
+
+    def _race_the_root(self, state: NodeState) -> None:
+        """While the root is not solved and no point is known, give a search without it as much time again."""
+        first_point, iterations = FirstPoint(state), SLOW_ROOT
+        while (
+            first_point.is_wanted and state.solve(iterations) == Outcome.STOPPED and not self._progress.limit_reached()
+        ):
+            first_point.search(iterations)
+            iterations *= 2
 
     def _explore(self, model: IntegerModel, most_work: float) -> Explored:
         """Look for points in a smaller model."""
