@@ -1,7 +1,7 @@
 cimport cython
 from dcp.solvers.integer.pool cimport Pool
 from dcp.solvers.memory cimport Arena
-from dcp.solvers.simplex.factor cimport Lines
+from dcp.solvers.simplex.sparse cimport Lines
 
 cdef struct Sum:
     double value, size, error
@@ -26,6 +26,8 @@ cdef class Certifier:
     cdef double* reduced_costs
     cdef double* rates
     cdef int* integer
+    cdef double bound(self) noexcept nogil
+    cdef bint proves_infeasible(self) noexcept nogil
     cdef double best_of(self, double* y, bint priced) noexcept nogil
     cdef bint is_constant(self, int i) noexcept nogil
     cdef double evaluate(self, double* y, bint priced, double least) noexcept nogil

@@ -1,6 +1,6 @@
 cimport cython
 from dcp.solvers.integer.domain cimport Domain
-from dcp.solvers.integer.pool cimport Ranked
+from dcp.solvers.simplex.sparse cimport Ranked
 from dcp.solvers.memory cimport Arena
 
 @cython.final
@@ -18,6 +18,8 @@ cdef class Learner:
     cdef double* values
     cdef double* weights
     cdef double* activity
+    cdef int from_propagation(self) except -1
+    cdef int from_relaxation(self, double* rate, double spare) except -1
     cdef int start(self) except -1
     cdef void mark(self, int place) noexcept
     cdef int place_before(self, int link, int limit) noexcept
