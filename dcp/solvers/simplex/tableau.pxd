@@ -7,6 +7,7 @@ from dcp.solvers.simplex.sparse cimport Lines, Vector
 cdef class Tableau:
     cdef public double primal_tolerance, dual_tolerance
     cdef public long long iterations, iteration_limit
+    cdef public double work, work_limit  # in visits to an entry of a matrix: a clock that is the same in every run
     cdef public int logged
     cdef public object watch
     cdef object arrays
@@ -16,7 +17,7 @@ cdef class Tableau:
     cdef int n, total, most_rows, log_width
     cdef readonly bint is_primal_feasible, is_dual_feasible
     cdef bint factored, duals_current
-    cdef double objective, work, cost_unit
+    cdef double objective, next_look, cost_unit
     cdef unsigned long long seed
     cdef Lines columns, rows
     cdef BasisFactor factor

@@ -20,6 +20,8 @@ from cython.cimports.libc.string import memcpy
 
 FAR = cython.declare(cython.double, 1e8)  # a variable does not go to a bound this large without a reason
 
+WORK_BETWEEN_LOOKS = cython.declare(cython.double, 1e7)
+
 
 class Tableau:
     def __init__(self, matrix: Any, vectors: Any, side: Any, log: Any) -> None:
@@ -44,7 +46,7 @@ class Tableau:
         self.primal_tolerance = self.dual_tolerance = 1e-7
         self.iterations = self.iteration_limit = 0
         self.factored = self.duals_current = False
-        self.seed, self.work = 1, 0.0
+        self.seed, self.work, self.next_look, self.work_limit = 1, 0.0, WORK_BETWEEN_LOOKS, INFINITY
         self.columns, self.rows = Lines(arena, total), Lines(arena, most_rows)
         self.columns.read(matrix)
         for i in range(m):
@@ -222,7 +224,7 @@ class Tableau:
             if self.side[self.chosen[k]] != BASIC:
                 self.seat(self.chosen[k])
         self.factored, self.duals_current = True, False
-        self.work += self.factor.build_work
+        self.work += self.factor.build_work + self.entries + 10.0 * self.total
         return missing
 
     def seat(self, j: cython.int) -> cython.void:
@@ -412,17 +414,17 @@ class Tableau:
     ) -> cython.int:
         """Log an iteration, and let Python look up every few milliseconds. Returns 1 to stop."""
         self.iterations += 1
-        self.work += self.total + 30.0 * self.column.count
+        self.work += 200 + 4.0 * self.row.count + 40.0 * (self.column.count + self.inverse_row.count)
         entry = self.log + self.logged * self.log_width
         entry[0], entry[1], entry[2], entry[3] = self.objective * self.cost_unit, primal_error, dual_error, step
         for j in range(self.log_width - 4):
             entry[4 + j] = self.x[j] * self.scale[j]
         self.logged += 1
-        if self.logged < 256 and self.work < 2e7:
+        if self.logged < 256 and self.work < min(self.next_look, self.work_limit):
             return 0
-        self.work = 0.0
+        self.next_look = self.work + WORK_BETWEEN_LOOKS
         with cython.gil:
             try:
-                return bool(self.watch())
+                return bool(self.watch()) or self.work >= self.work_limit
             finally:
                 self.logged = 0

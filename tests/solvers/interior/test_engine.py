@@ -9,7 +9,10 @@ from support.kkt import assert_proves
 from support.planted import KINDS, changes_of_units, infeasible, rescaled, solvable, unbounded, with_rows
 
 from dcp.solvers import ConeProgram, Cones
+from dcp.solvers.budget import Budget
+from dcp.solvers.interior import InteriorPoint
 from dcp.solvers.pipeline import Solver
+from dcp.solvers.scaling import Scaling
 from dcp.solvers.settings import Settings
 from dcp.solvers.solution import HISTORY_COLUMNS
 

@@ -1,0 +1,1 @@
+# Marks scaling.py for compilation. It exports nothing to other compiled modules.
