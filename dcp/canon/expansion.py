@@ -115,13 +115,13 @@ class Expansion:
             else:
                 with self._replacing(node) as replacement:
                     expression, constraints = node.graph(*node.args)
-                    affine[node] = _shaped_like(self._one(expression), node)
+                    affine[node] = shaped_like(self._one(expression), node)
                     self._require(constraints)
                     replacement.by = affine[node]
 
     def _linear(self, node: Any, args: list[Expression]) -> Expression:
         """What the user wrote stays as it is."""
-        new = _with_args(node, args)
+        new = with_args(node, args)
         return new if self.rewriting is None and node in self._written else tidied(new)
 
     def _one(self, root: Expression) -> Expression:
@@ -136,14 +136,14 @@ class Expansion:
             elif _is_linear(node):
                 new[node] = self._linear(node, [new[arg] for arg in node.args])
             elif isinstance(node, SumSquares) or node.quadratic_term():
-                new[node] = _with_args(node, [self._one(arg) for arg in node.args])
+                new[node] = with_args(node, [self._one(arg) for arg in node.args])
                 if self._open:
                     self._open[-1].needs.add("square")
                 else:
                     self.squares.append(node)
             elif graph := node.objective_graph(*node.args):
                 with self._replacing(node) as replacement:
-                    new[node] = _shaped_like(self._quadratic(graph[0]), node)
+                    new[node] = shaped_like(self._quadratic(graph[0]), node)
                     self._require(graph[1])
                     replacement.by = new[node]
             else:
@@ -167,7 +167,7 @@ class Expansion:
             self._open[-1].needs.add("second-order" if cone == "quadratic" and self._in_perspective else cone)
             new = self._on_affine(constraint)
             del new.label
-            self._open[-1].constraints.append(_as_soc(new) if isinstance(new, NormBelow) else new)
+            self._open[-1].constraints.append(as_soc(new) if isinstance(new, NormBelow) else new)
 
     def _on_affine(self, constraint: Constraint) -> Constraint:
         args = [self._affine[arg] for arg in constraint.args]
@@ -186,9 +186,9 @@ class Expansion:
                 variable._attributes = {name: on for name, on in variable._attributes.items() if name != "bounds"}
         self._affine, self._in_perspective = outside
         own.constraints[first_constraint:] = [
-            c.copy([_homogenised(arg, scale) for arg in c.args]) for c in own.constraints[first_constraint:]
+            c.copy([homogenised(arg, scale) for arg in c.args]) for c in own.constraints[first_constraint:]
         ]
-        return _homogenised(value, scale)
+        return homogenised(value, scale)
 
 
 def cone_of(constraint: Constraint) -> str:
@@ -214,15 +214,15 @@ def _is_linear(node: Any) -> bool:
     return isinstance(node, Linear | Product)
 
 
-def _with_args(node: Any, args: list[Expression]) -> Expression:
+def with_args(node: Any, args: list[Expression]) -> Expression:
     return node if all(a is b for a, b in zip(args, node.args, strict=True)) else node.copy(args)
 
 
-def _shaped_like(expression: Expression, node: Expression) -> Expression:
+def shaped_like(expression: Expression, node: Expression) -> Expression:
     return reshaped(expression, *node.shape) if expression.size == node.size else broadcast(expression, node.shape)
 
 
-def _as_soc(cone: NormBelow) -> SOC:
+def as_soc(cone: NormBelow) -> SOC:
     """The public constraint, which reports and the dual know."""
     (t, *parts), count = cone.args, cone.shape[0]
     if count <= 1:
@@ -235,7 +235,7 @@ def _as_soc(cone: NormBelow) -> SOC:
     return SOC(reshaped(t, count), Hstack(rows) if len(rows) > 1 else rows[0], axis=1)
 
 
-def _homogenised(root: Expression, scale: Expression) -> Expression:
+def homogenised(root: Expression, scale: Expression) -> Expression:
     """An affine expression with its constant terms multiplied by the scale. The factors of products stay."""
 
     def term(node: Any) -> Expression:

@@ -73,8 +73,7 @@ class Lowering:
     def constrain(self, constraint: Constraint) -> tuple[str, slice]:
         """Add a constraint's rows. Returns their cone and their place among the rows of that cone."""
         if isinstance(constraint, Comparison):
-            lhs, rhs = constraint.args
-            lhs = rescaled_below(lhs, rhs)
+            lhs, rhs = self._sides(constraint)
             row, terms = self._expand([(-1.0, lhs), (1.0, rhs)], constraint.shape)
             self.lower(terms)
             return constraint._cone, self.builder.add_rows(constraint._cone, self._pieces(row, terms, constraint.shape))
@@ -86,6 +85,10 @@ class Lowering:
         rows = self.builder.add_rows(cone, self.form(expression))
         self.builder.sections[cone].details += [details] if cone == "power" else details
         return cone, rows
+
+    def _sides(self, constraint: Comparison) -> tuple[Expression, Expression]:
+        lhs, rhs = constraint.args
+        return rescaled_below(lhs, rhs), rhs
 
     def _with_exact_sides(self, cone: SquareBelow) -> SquareBelow:
         """The rows a + b and a − b would round away one side's constant beside a far larger one in the other.

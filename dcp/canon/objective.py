@@ -6,6 +6,7 @@ cone. The coefficients that the objective then has on those columns are the squa
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,13 +35,20 @@ class SquareTerm(NamedTuple):
     matrix: Expression | None
 
 
-def lower_objective(lowering: Lowering, objective: Expression) -> tuple[Form, Form]:
-    """The affine part, and the upper triangle of P as terms whose `rows` and `columns` are its indices."""
+def lower_objective(
+    lowering: Lowering, objective: Expression, argument: Callable[[SquareTerm], Form] | None = None
+) -> tuple[Form, Form]:
+    """The affine part, and the upper triangle of P as terms whose `rows` and `columns` are its indices.
+
+    `argument` gives the plain form that stands for the argument of a square.
+    """
     if objective.is_affine():
         return lowering.form(objective), Form.total(0, [])
     squares, others = _explore(lowering, objective)
     lowering.lower(others)
-    arguments = [_plain(lowering, _argument(lowering, square)) for square in squares]
+    arguments = [
+        argument(square) if argument else plain_form(lowering, _argument(lowering, square)) for square in squares
+    ]
     lowering.drain()
     # A square that a constraint uses too has a cone by now, and the objective shares it.
     kept = [
@@ -112,7 +120,7 @@ def _argument(lowering: Lowering, square: SquareTerm) -> Form:
     return (form := form.merged()).picked(form.entries()) if form.is_sparse() else form
 
 
-def _plain(lowering: Lowering, form: Form) -> Form:
+def plain_form(lowering: Lowering, form: Form) -> Form:
     """The form as one multiple of one column for each entry.
 
     Anything else gets new variables: to expand ‖Ax − b‖² would square A's condition number and bury a small
