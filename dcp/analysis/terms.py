@@ -12,7 +12,7 @@ from dcp.expressions.arrays import Array, is_sparse, sparse_matrix
 from dcp.expressions.constant import Constant, as_expression
 from dcp.expressions.expression import Expression
 from dcp.expressions.labels import labels_of
-from dcp.expressions.linear import Concatenate, Rearrangement, reshaped
+from dcp.expressions.linear import Concatenate, Rearrangement, Reshape, reshaped
 from dcp.expressions.printing import CALL, MOST_ENTRIES, bracket
 from dcp.solvers.cones.packing import starts_of
 
@@ -53,8 +53,20 @@ def mapped(x: Expression, targets: Array, sources: Array, weights: Array, shape:
     matrix = sparse_matrix(targets, sources, weights, (size, x.size))
     if not x.shape:
         return sign, Multiply(matrix.toarray().reshape(shape), x)
-    flat = reshaped(x, x.size)
+    flat = regrouped(x, x.size)
     return sign, reshaped(MatMul(small_as_dense(matrix) if shape else matrix.toarray()[0], flat), *shape)
+
+
+def regrouped(x: Expression, *shape: int) -> Expression:
+    """x in another shape, read by rows, without the reshapes that this undoes."""
+    while type(x) is Reshape and (x.order == "C" or max(x.ndim, x.args[0].ndim) < 2):
+        x = x.args[0]
+    return reshaped(x, *shape)
+
+
+def plainest(values: Array) -> Constant:
+    """One number if the values are all the same."""
+    return Constant(values.flat[0] if (values == values.flat[0]).all() else values)
 
 
 class Unlabelled(Rearrangement):

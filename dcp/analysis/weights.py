@@ -14,9 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dcp import atoms
-from dcp.analysis.terms import Term
-from dcp.atoms.rearranging import Diagonal, DiagonalMatrix, mirror
-from dcp.atoms.sums import Cumsum, MatrixTrace, Mean
+from dcp.analysis.terms import Term, regrouped
+from dcp.atoms.bases import is_numeric
+from dcp.atoms.products import Convolve, Kron
+from dcp.atoms.rearranging import Diagonal, DiagonalMatrix, UpperTri, VecToUpperTri, mirror
+from dcp.atoms.sums import Cumsum, MatrixTrace, Mean, PartialTrace, PartialTranspose
 from dcp.atoms.weighted import number, opposite, times
 from dcp.atoms.wraps import Wrap
 from dcp.expressions.arithmetic import Add, Divide, MatMul, Multiply, Negative
@@ -28,6 +30,7 @@ from dcp.expressions.tree import postorder
 from dcp.expressions.weighted_sum import WeightedSum
 
 ONE = Constant(1.0)
+LARGEST_KRON = 10_000  # entries; with numbers for data, a larger one keeps its sparse matrix
 
 Seed = tuple[Expression, Term]  # an expression and its weight
 
@@ -100,11 +103,15 @@ class Adjoints(NamedTuple):
             return scale / node._length if isinstance(node, Mean) else scale, self.along_axes(node, w)
         if isinstance(node, MatrixTrace) and x.ndim == 2:
             return scale, product(Identity(x.shape[0]), w)
+        if isinstance(node, MatrixTrace):
+            return scale, product(Constant(np.eye(x.shape[-1]), "I"), w[..., None, None] if w.shape else w)
         if isinstance(node, Transpose | Reshape) and not w.shape:
             return scale, w
         if isinstance(node, Transpose):
             axes, w = node.axes and np.argsort(np.mod(node.axes, x.ndim)).tolist(), self.whole(w, node.shape)
             return scale, Transpose(w, axes) if axes else transposed(w)
+        if isinstance(node, Reshape) and node.order == "C":
+            return scale, regrouped(self.whole(w, node.shape), *x.shape)
         if isinstance(node, Reshape):
             return scale, Reshape(self.whole(w, node.shape), x.shape, node.order)
         if isinstance(node, Diagonal):
@@ -113,6 +120,19 @@ class Adjoints(NamedTuple):
         if isinstance(node, Cumsum):
             backwards = (slice(None),) * node.axis + (slice(None, None, -1),)
             return scale, Cumsum(self.whole(w, x.shape)[backwards], node.axis)[backwards] if x.shape else w
+        if isinstance(node, PartialTranspose):
+            return scale, node.copy([self.whole(w, node.shape)]) if w.shape else w
+        if isinstance(node, PartialTrace):
+            return scale, _with_identity(self.whole(w, node.shape), node.dims, node.axis)
+        if isinstance(node, UpperTri) and node.size and x.ndim == 2:
+            return scale, VecToUpperTri(regrouped(self.whole(w, node.shape), node.size), True)
+        if isinstance(node, VecToUpperTri) and x.size:
+            w = self.whole(w, node.shape)
+            return scale, regrouped(UpperTri(w) if node.strict else w[np.triu_indices(node.shape[0])], *x.shape)
+        if isinstance(node, Convolve):
+            return scale, self._through_convolution(node, k, w)
+        if isinstance(node, Kron) and not (is_numeric(node.args[1 - k]) and node.size > LARGEST_KRON):
+            return scale, self._through_kron(node, k, w)
         return None
 
     def along_axes(self, node: Any, w: Expression) -> Expression:
@@ -131,6 +151,23 @@ class Adjoints(NamedTuple):
         if isinstance(node, Divide):
             return summed_to(scale, Divide(w, data), node.shape, x.shape)
         return summed_to(scale, product(data, w), node.shape, x.shape) if x.shape else paired(scale, data, w)
+
+    def _through_convolution(self, node: Convolve, k: int, w: Expression) -> Expression:
+        """The correlation with the data, which is the middle of the convolution with the data reversed."""
+        x, data = node.args[k], self.factor(node.args[1 - k])
+        if not w.shape:
+            return product(Sum(data), w)
+        full = Convolve(reshaped(data, data.size)[::-1], self.whole(w, node.shape))
+        return reshaped(full[data.size - 1 : node.size], *x.shape)
+
+    def _through_kron(self, node: Kron, k: int, w: Expression) -> Expression:
+        """Entry (i, j) of the first factor meets entry (p, q) of the second in entry (i, p, j, q) of the blocks."""
+        (rows, columns), (height, width), data = node.args[0].shape, node.args[1].shape, self.factor(node.args[1 - k])
+        if not w.shape:
+            return product(Sum(data), w)
+        blocks = regrouped(self.whole(w, node.shape), rows, height, columns, width)
+        spread = data[:, None, :, None] if k else data[None, :, None, :]
+        return Sum(Multiply(spread, blocks), (0, 2) if k else (1, 3))
 
     def _through_product(self, node: MatMul, k: int, scale: float, w: Expression) -> Term:
         x, data, on_left = node.args[k], node.args[1 - k], k == 1
@@ -155,6 +192,15 @@ class Adjoints(NamedTuple):
         w, data = reshaped(w, *batch, m, n), reshaped(data, *data.shape[:-2], *((m, inner) if on_left else (inner, n)))
         back, shape = MatMul(mirror(data), w) if on_left else MatMul(w, mirror(data)), (*batch, *x.shape[-2:])
         return summed_to(scale, reshaped(back, *shape), shape, x.shape)
+
+
+def _with_identity(w: Expression, dims: Sequence[int], axis: int) -> Expression:
+    """The adjoint of a partial trace: w on the other spaces, times the identity on the one traced out."""
+    before, side, after = math.prod(dims[:axis]), dims[axis], math.prod(dims[axis + 1 :])
+    if before == 1 or after == 1:
+        return Kron(Identity(side), w) if before == 1 else Kron(w, Identity(side))
+    unit = Constant(np.eye(side), "I")[:, None, None, :, None]
+    return reshaped(Multiply(unit, regrouped(w, *(before, 1, after) * 2)), *(before * side * after,) * 2)
 
 
 def transposed(x: Expression) -> Expression:

@@ -304,7 +304,7 @@ def test_the_plain_dual_writes_the_affine_maps_inside_atoms_by_their_adjoints():
     assert str(cp.Problem(cp.Minimize(cp.norm(A @ x - b))).dual()).splitlines() == [
         "maximize b @ atoms_cone[1:]",
         "subject to x: A.T @ atoms_cone[1:] == 0",
-        "           t1: atoms_cone[0] == 1",
+        "           atoms: atoms_cone[0] == [1]",
         "           norm(atoms_cone[1:]) <= atoms_cone[0]",
     ]
     P, q = cp.Constant(np.eye(3) + 1, "P"), cp.Parameter(3, "q")
@@ -315,7 +315,8 @@ def test_the_plain_dual_writes_the_affine_maps_inside_atoms_by_their_adjoints():
 def test_the_plain_dual_of_symmetric_and_complex_variables_has_their_data():
     X, C = cp.Variable((3, 3), "X", symmetric=True), cp.Parameter((3, 3), "C", symmetric=True)
     constraints = [(cp.diag(X) == 1).set_label("nu"), (X >> 0).set_label("Z")]
-    assert str(cp.Problem(cp.Minimize(cp.trace(C @ X)), constraints).dual().constraints[0]) == "X: -diag(nu) + Z == C"
+    dual = cp.Problem(cp.Minimize(cp.trace(C @ X)), constraints).dual()
+    assert str(dual.constraints[0]) == "X: fold(-diag(nu) + Z) == fold(C)"
     z, B = cp.Variable(3, "z", complex=True), cp.Parameter((2, 3), "B", complex=True)
     dual = cp.Problem(cp.Minimize(cp.sum_squares(z)), [(B @ z == 1).set_label("nu")]).dual()
     assert "real(z): -real(B).T @ nu_real - imag(B).T @ nu_imag" in str(dual) and "array" not in str(dual)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dcp.analysis.duals.conic import Dual
 from dcp.analysis.duals.geometric import geometric_dual
 from dcp.analysis.duals.multipliers import has_multiplier
-from dcp.analysis.duals.plain import NoAdjointError, PlainDual
+from dcp.analysis.duals.plain import PlainDual
 from dcp.analysis.duals.quadratic import NotQuadraticError, QuadraticDual
 from dcp.analysis.duals.simplified import Simplified
+from dcp.analysis.duals.tracing import Traced
 from dcp.analysis.naming import names_of
 from dcp.canon.checks import refuse_nan
+from dcp.canon.collector import collector_paused
 from dcp.canon.model import Formulation
 from dcp.expressions.constraints import Constraint
 from dcp.expressions.leaves import Variable
@@ -17,6 +18,7 @@ from dcp.expressions.objectives import Maximize, Minimize, Objective
 from dcp.expressions.traits import NO_COMPLEX
 
 
+@collector_paused()
 def dual(model: Formulation, simplify: bool, gp: bool) -> tuple[Objective, list[Constraint]]:
     """For a model that follows the rules."""
     sense, parts = _sense(model), [model.objective.expr, *(arg for c in model.constraints for arg in c.args)]
@@ -25,11 +27,7 @@ def dual(model: Formulation, simplify: bool, gp: bool) -> tuple[Objective, list[
         return _parts(geometric_dual(model, sense), sense)
     if simplify and all(part._traits & NO_COMPLEX for part in parts) and all(map(has_multiplier, model.constraints)):
         return _parts(Simplified(model.objective.expr, sense, names_of(model.constraints)), sense)
-    model = _without_parametric_squares(model)
-    try:
-        return _parts(PlainDual(model, sense), sense)
-    except NoAdjointError:
-        return _parts(Dual(model.compiled()), sense)
+    return _parts(PlainDual(_traced(model)), sense)
 
 
 def bound(model: Formulation) -> tuple[Objective, list[Constraint]] | None:
@@ -41,19 +39,19 @@ def bound(model: Formulation) -> tuple[Objective, list[Constraint]] | None:
         return None
 
 
-def _without_parametric_squares(model: Formulation) -> Formulation:
-    """A parameter would multiply `primal` twice, so such an objective becomes a constraint."""
-    if not model.objective.expr.parameters() or not len(model.compiled().P.data.slots):
-        return model
+def _traced(model: Formulation) -> Traced:
+    """A parameter that weighs a square would multiply `primal` twice, so such an objective becomes a constraint."""
+    if not len((traced := Traced(model)).P.data.slots):
+        return traced
     level, cost = Variable(name="objective"), model.objective.expr
     within = level >= cost if _sense(model) > 0 else level <= cost
-    return Formulation(type(model.objective)(level), [*model.constraints, within.set_label("objective")])
+    return Traced(Formulation(type(model.objective)(level), [*model.constraints, within.set_label("objective")]))
 
 
 def _sense(model: Formulation) -> float:
     return -1.0 if isinstance(model.objective, Maximize) else 1.0
 
 
-def _parts(built: Dual | PlainDual | Simplified | QuadraticDual, sense: float) -> tuple[Objective, list[Constraint]]:
+def _parts(built: PlainDual | Simplified | QuadraticDual, sense: float) -> tuple[Objective, list[Constraint]]:
     signs = built.signs if isinstance(built, Simplified | QuadraticDual) else []
     return (Maximize if sense > 0 else Minimize)(built.value), built.constraints + signs

@@ -2,8 +2,7 @@
 
     maximise r − ½wᵀPw − bᵀz + lowerᵀu − upperᵀv   subject to   Pw + q + Aᵀz − u + v = 0,  z ∈ K*,  u, v ≥ 0
 
-with z cut into a variable for each constraint, and the equation into a constraint for each variable. It serves where an
-atom has no conjugate, or an affine map has no adjoint that can be written as an expression.
+with z cut into a variable for each constraint, and the equation into a constraint for each variable.
 """
 
 from __future__ import annotations
@@ -73,15 +72,18 @@ class Dual:
         self._theta = list(self._parameter_blocks())
         self._columns = list(self._column_blocks())
         self._multipliers = list(self._row_blocks())
+        self._points = list(self._point_blocks())
+        self.value, conditions = self._written()
+        self.constraints = [*conditions, *self._cone_constraints]
 
-        # The terms of the objective, and of each column's equation but for q. Both as for Minimize.
-        self._gains: list[Term] = []
-        self._forces: list[list[Term]] = [[] for _ in self._columns]
-        self._add_rows()
+    def _written(self) -> tuple[Expression, list[Constraint]]:
+        """The objective, and the condition for each variable."""
+        self._gains: list[Term] = []  # the terms of the objective, as for Minimize
+        self._add_limits()
         self._add_curvature()
-        self.constraints = [*self._equations(), *self._cone_constraints]
-        self._gains += self._entries(compiled.q, Equation("r", (), np.array([self._n])))
-        self.value = total([(compiled.sense * sign, term) for sign, term in self._gains], ())
+        conditions = list(self._equations())
+        self._gains += self._entries(self.compiled.q, Equation("r", (), np.array([self._n])))
+        return total([(self.compiled.sense * sign, term) for sign, term in self._gains], ()), conditions
 
     # The variables
 
@@ -168,11 +170,24 @@ class Dual:
         if is_left.any():
             yield Equation("atoms", (int(is_left.sum()),), is_left.nonzero()[0])
 
+    def _point_blocks(self) -> Iterator[Block]:
+        """w, on the columns that P touches."""
+        if len(used := np.unique(self._curvature[0])):
+            yield Block(self._variable(len(used), "primal"), used)
+
+    @cached_property
+    def _curvature(self) -> tuple[Array, Array, Array]:
+        """The rows, columns and values of P, in both triangles."""
+        upper = self.compiled.P.at(np.zeros(self.compiled.slot_count))
+        i, j, values = upper.indices, upper.entry_columns(), upper.data
+        off = i != j
+        return np.append(i, j[off]), np.append(j, i[off]), np.append(values, values[off])
+
     # The terms
 
-    def _add_rows(self) -> None:
-        """−bᵀz in the objective, and Aᵀz in the equations."""
-        A, b = self.compiled.A.at(np.zeros(self.compiled.slot_count)), self.compiled.b
+    def _add_limits(self) -> None:
+        """−bᵀz in the objective."""
+        b = self.compiled.b
         is_absent = b.base == np.inf  # such a row never binds
         for z, rows in self._multipliers:
             if is_absent[rows].any():
@@ -182,43 +197,42 @@ class Dual:
             self._gains += [
                 (-sign, inner(part, z)) for sign, part in self._entries(finite, Equation("b", z.shape, rows))
             ]
-        rows, columns = A.indices, A.entry_columns()
-        self._add_forces(self._multipliers, rows, columns, A.data)
-        varying = self.compiled.A.data
-        held = np.concatenate([np.empty(0, int), *(places for _, places in self._multipliers)])
-        if len(varying.slots) and (left := np.isin(rows[varying.targets], held)).any():
-            targets = varying.targets[left]
-            products = Multiply(gathered(self._theta, varying.slots[left]), gathered(self._multipliers, rows[targets]))
-            places = np.arange(products.size)
-            self._add_forces([Block(products, places)], places, columns[targets], varying.weights[left])
 
     def _add_curvature(self) -> None:
-        """−½wᵀPw in the objective, and Pw in the equations."""
-        upper = self.compiled.P.at(np.zeros(self.compiled.slot_count))
-        i, j, values = upper.indices, upper.entry_columns(), upper.data
-        if not len(values):
-            return
-        off = i != j
-        i, j, values = np.append(i, j[off]), np.append(j, i[off]), np.append(values, values[off])
-        used, compact = np.unique(i, return_inverse=True)
-        w = self._variable(len(used), "primal")
-        P = sparse_matrix(compact, used.searchsorted(j), values / 2, (len(used), len(used)))
-        self._gains.append((-1.0, atoms.quad_form(w, small_as_dense(P), assume_PSD=True)))
-        self._add_forces([Block(w, used)], i, j, values)
+        """−½wᵀPw in the objective."""
+        i, j, values = self._curvature
+        for w, used in self._points:
+            P = sparse_matrix(used.searchsorted(i), used.searchsorted(j), values / 2, (len(used), len(used)))
+            self._gains.append((-1.0, atoms.quad_form(w, small_as_dense(P), assume_PSD=True)))
 
-    def _add_forces(self, blocks: list[Block], sources: Array, columns: Array, values: Array) -> None:
-        """Column columns[k] gains values[k] times the blocks' entry at place sources[k]."""
-        is_held = np.isin(sources, np.concatenate([np.empty(0, int), *(places for _, places in blocks)]))
-        sources, columns, values = sources[is_held], columns[is_held], values[is_held]  # the rest are slacks
-        block, entry = locate([places for _, places in blocks], sources)
-        equation, place = locate([own.columns for own in self._columns], columns)
-        pairs = defaultdict(list)
-        for k in values.nonzero()[0].tolist():
-            pairs[equation[k], block[k]].append(k)
-        for (e, z), terms in sorted(pairs.items()):
-            self._forces[e].append(
-                self._columns[e].term(blocks[z].expression, place[terms], entry[terms], values[terms])
-            )
+    def _forces_on(self, equations: list[Equation]) -> list[list[Term]]:
+        """The terms of Aᵀz + Pw in each of these equations."""
+        forces: list[list[Term]] = [[] for _ in equations]
+        wanted = np.concatenate([np.empty(0, int), *(equation.columns for equation in equations)])
+
+        def add(blocks: list[Block], sources: Array, columns: Array, values: Array) -> None:
+            """Column columns[k] gains values[k] times the blocks' entry at place sources[k]."""
+            kept = _is_held(blocks, sources) & np.isin(columns, wanted)  # the other rows have slacks for multipliers
+            sources, columns, values = sources[kept], columns[kept], values[kept]
+            block, entry = locate([places for _, places in blocks], sources)
+            equation, place = locate([own.columns for own in equations], columns)
+            pairs = defaultdict(list)
+            for k in values.nonzero()[0].tolist():
+                pairs[equation[k], block[k]].append(k)
+            for (e, z), terms in sorted(pairs.items()):
+                forces[e].append(equations[e].term(blocks[z].expression, place[terms], entry[terms], values[terms]))
+
+        A, varying = self.compiled.A.at(np.zeros(self.compiled.slot_count)), self.compiled.A.data
+        rows, columns = A.indices, A.entry_columns()
+        add(self._multipliers, rows, columns, A.data)
+        left = _is_held(self._multipliers, rows[varying.targets]) & np.isin(columns[varying.targets], wanted)
+        if len(targets := varying.targets[left]):
+            products = Multiply(gathered(self._theta, varying.slots[left]), gathered(self._multipliers, rows[targets]))
+            places = np.arange(products.size)
+            add([Block(products, places)], places, columns[targets], varying.weights[left])
+        if self._points:
+            add(self._points, *self._curvature)
+        return forces
 
     def _entries(self, data: VectorMap, where: Equation) -> list[Term]:
         """The terms of these entries of q or b, which lie in order."""
@@ -237,7 +251,7 @@ class Dual:
     def _equations(self) -> Iterator[Constraint]:
         """Aᵀz ≥ c for Maximize and −Aᵀz ≤ c for Minimize, as textbooks have them, with c the costs."""
         sense = self.compiled.sense
-        for equation, forces in zip(self._columns, self._forces, strict=True):
+        for equation, forces in zip(self._columns, self._forces_on(self._columns), strict=True):
             name, shape, columns, definite, _ = equation
             lower, upper = self.compiled.lower[columns], self.compiled.upper[columns]
             # The multiplier of a sign is the slack of an inequality.
@@ -252,3 +266,7 @@ class Dual:
             costs = self._entries(self.compiled.q, equation)
             rhs = total([(sense * weight, term) for weight, term in costs], shape)
             yield stationarity(lhs, rhs, shape, sense * sign, sense * definite).set_label(name)
+
+
+def _is_held(blocks: list[Block], places: Array) -> Array:
+    return np.isin(places, np.concatenate([np.empty(0, int), *(own for _, own in blocks)]))

@@ -14,7 +14,8 @@ from dcp.atoms.bases import is_numeric
 from dcp.atoms.norms import Pnorm
 from dcp.expressions.arrays import Shape, broadcast_shape
 from dcp.expressions.cones import PSD, SOC, ExpCone, PowCone3D, PowConeND
-from dcp.expressions.constraints import Constraint, NonNeg
+from dcp.expressions.constant import as_expression
+from dcp.expressions.constraints import Constraint, Equality, NonNeg
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Variable
 from dcp.expressions.linear import broadcast
@@ -139,9 +140,16 @@ RELATIONS = {"nonneg": ">=", "pos": ">=", "nonpos": "<=", "neg": "<=", "PSD": ">
 
 
 def compared(lhs: Any, relation: str, rhs: Any) -> Constraint:
+    """An equation is built directly: `==` swaps its sides if the right one is of a subclass, and so its dual's sign."""
     if relation in ("<=", ">="):
         return lhs <= rhs if relation == "<=" else lhs >= rhs
-    return lhs == rhs if relation == "==" else lhs << rhs if relation == "<<" else lhs >> rhs
+    return (
+        Equality(*map(as_expression, (lhs, rhs)))
+        if relation == "=="
+        else lhs << rhs
+        if relation == "<<"
+        else lhs >> rhs
+    )
 
 
 def balanced(terms: Sequence[Term], relation: str, shape: Shape) -> Constraint:

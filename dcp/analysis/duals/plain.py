@@ -1,4 +1,4 @@
-"""The Lagrange dual of a model's canonical form, with its affine maps written by their adjoints.
+"""The dual of a model's cone program, with its affine maps written by their adjoints instead of its matrices.
 
 Each constraint has a multiplier, those of the atoms' graphs too, and each variable gives the condition that its
 weights in the Lagrangian add up to zero. A square in the objective enters by its tangent at a point p, which is a
@@ -10,193 +10,216 @@ variable of the dual (Dorn 1960):
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dcp.analysis import margins
-from dcp.analysis.duals.multipliers import (
-    NO_DUAL,
-    Namer,
-    definiteness,
-    dual_cone,
-    has_multiplier,
-    multiplier_of,
-    names_of_stand_ins,
-    require_continuous,
-    seed_of,
-    stationarity,
-)
-from dcp.analysis.duals.stacked import StackedVector
-from dcp.analysis.duals.transposition import Transposition, on_pattern, symmetric_part
+from dcp.analysis.duals.conic import Dual, Equation
+from dcp.analysis.duals.multipliers import dual_cone, seed_of, stationarity
+from dcp.analysis.duals.stacked import Fold, StackedVector
+from dcp.analysis.duals.tracing import Traced
+from dcp.analysis.duals.transposition import Transposition, on_pattern, symmetric_part, worked_out
 from dcp.analysis.multipliers import signed_functions
-from dcp.analysis.naming import unused_names
-from dcp.analysis.terms import Term, total
+from dcp.analysis.solves import columns_of
+from dcp.analysis.terms import Term, locate, mapped, plainest, regrouped, total
 from dcp.analysis.weights import ONE, Adjoints, Seed, merged, paired, product
+from dcp.atoms.bases import is_numeric
+from dcp.atoms.forms import NormBelow
 from dcp.atoms.quadratic import QuadForm, SumSquares
+from dcp.atoms.rearranging import Hstack
 from dcp.atoms.weighted import times
 from dcp.atoms.wraps import Wrap
-from dcp.canon.collector import collector_paused
-from dcp.canon.expansion import Expansion
-from dcp.canon.model import Formulation
-from dcp.expressions import attributes
+from dcp.canon.expansion import as_soc
 from dcp.expressions.arithmetic import MatMul
-from dcp.expressions.cones import PSD, FiniteSet
-from dcp.expressions.constraints import Constraint, Equality
+from dcp.expressions.arrays import Array, Shape, dense
+from dcp.expressions.cones import Triangle
+from dcp.expressions.constant import Constant
+from dcp.expressions.constraints import Constraint
+from dcp.expressions.evaluation import evaluate
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Variable
 from dcp.expressions.linear import broadcast, reshaped
-from dcp.expressions.substitution import substitute
-from dcp.expressions.tree import postorder
 
 
-class NoAdjointError(Exception):
-    """An affine map, such as the convolution with a parameter, has no adjoint among the expressions."""
+class Part(NamedTuple):
+    """The terms of the condition on some columns, as for Minimize. They broadcast to the shape."""
+
+    columns: Array
+    shape: Shape
+    forces: list[Term]
+    costs: list[Term]
 
 
-class PlainDual:
-    """`value` is in the model's own sense."""
+class PlainDual(Dual):
+    """It has the variables and the labelled constraints of `Dual`, with the same meaning."""
 
-    @collector_paused()
-    def __init__(self, model: Formulation, sense: float) -> None:
-        form, self._variable, self._sense = Expansion(model.objective, model.constraints), Namer(), sense
+    compiled: Traced
+
+    def _in_dual_cones(self, z: Expression, rows: Array) -> Iterator[Constraint]:
+        """None here: `_add_memberships` writes them for each constraint."""
+        return iter(())
+
+    def _written(self) -> tuple[Expression, list[Constraint]]:
+        compiled, sense = self.compiled, self.compiled.sense
+        compiled.trace()
         self._seeds: list[Seed] = []
-        self._cones: list[Constraint] = []
-        self._labels = {x: x.name() for x in (form.variables if form.rewriting else model.variables())}
-        self._labels |= {x: x.name() for x in form.variables}
-        self._name([x for found in form.replacements for x in found.variables], "t")
-        cost, residuals = self._with_squares_of_variables(form.cost)
-
-        for constraint, name in names_of_stand_ins(form.stand_ins).items():
-            self._add_constraint(constraint, name)
-        signs = {x: self._add_attributes(x) for x in self._labels}
-        graphs = [c for found in form.replacements for c in found.constraints]
-        self._add_graphs([*form.extra, *(form.domains or ()), *graphs, *residuals])
-
-        self._gains: list[Term] = []
-        self._curvature: dict[Any, list[Term]] = {}
-        costs = Transposition(self._add_square).run([(cost, (sense, ONE))])
-        forces = Transposition(self._add_square).run(self._seeds)
-        self.constraints = [
-            self._condition(x, forces.terms.get(x, []) + self._curvature.get(x, []), costs.terms.get(x, []), signs[x])
-            for x in self._labels
-            if x.size and (x in forces.terms or x in costs.terms)
+        self._gains = []
+        self._add_memberships()
+        self._costs = Transposition(self._add_square).run([(compiled.cost, (sense, ONE))])
+        self._forces = Transposition().run(self._seeds)
+        self._cone_constraints += self._forces.constraints
+        variables = [x for x in compiled.variables if len(columns_of(compiled, x)[1])]
+        conditions = [
+            self._condition(equation, [self._part(x, equation.definite)])
+            for x, equation in zip(variables, self._columns, strict=False)
         ]
-        self.constraints += [*self._cones, *forces.constraints]
-        self.value = _sum(sense, [*forces.constants, *self._gains, *costs.constants], ())
+        conditions += [self._condition(rest, self._parts_of_atoms(rest)) for rest in self._columns[len(variables) :]]
+        return _sum(sense, [*self._forces.constants, *self._gains, *self._costs.constants], ()), conditions
 
-    def _name(self, variables: list[Variable], prefix: str) -> None:
-        self._labels |= zip(variables, unused_names(prefix, set(self._labels.values())), strict=False)
+    # The terms of the Lagrangian
 
-    def _with_squares_of_variables(self, cost: Expression) -> tuple[Expression, list[Constraint]]:
-        """Each square of an expression becomes that of a new variable r, with r == the expression."""
-        nodes = postorder([cost], lambda node: node.is_constant())
-        squares = [node for node in nodes if not node.is_constant() and node.args and _is_square(node)]
-        residuals = {node.args[0]: Variable(node.args[0].shape) for node in squares if node.args[0].args}
-        self._name(list(residuals.values()), "r")
-        squared = list(dict.fromkeys(residuals.get(node.args[0], node.args[0]) for node in squares))
-        stack = StackedVector(self._variable, "primal", sum(x.size for x in squared))
-        self._points = {x: stack.next_array(x.shape) for x in squared}
-        new = {node: node.copy([residuals[x], *node.args[1:]]) for node in squares if (x := node.args[0]) in residuals}
-        return substitute([cost], new)[0], [Equality(x, r) for x, r in residuals.items()]
+    def _add_memberships(self) -> None:
+        blocks = self._multipliers
+        is_held = np.zeros(self._m, bool)
+        for _, rows in blocks:
+            is_held[rows] = True
+        held = [(row, constraint) for row, constraint in self.compiled.memberships if is_held[row]]
+        places = locate([rows for _, rows in blocks], np.array([row for row, _ in held], int))
+        for (_, constraint), block, start in zip(held, *(part.tolist() for part in places), strict=True):
+            z = blocks[block].expression
+            if isinstance(z, Triangle):
+                self._seeds.append(seed_of(constraint, z.args[0]))
+            elif margins.is_comparison(constraint):
+                own = z if z.shape == constraint.shape else StackedVector(z, start).next_array(constraint.shape)
+                self._seeds.append(seed_of(constraint, own))
+            else:
+                self._add_cones(constraint, StackedVector(z, start))
+
+    def _add_cones(self, constraint: Constraint, stack: StackedVector) -> None:
+        if isinstance(constraint, NormBelow) and constraint.shape[0] == 1:
+            constraint = as_soc(constraint)
+        sign, functions = signed_functions(constraint)
+        parts = stack.next_cones(constraint, functions)
+        self._seeds += [(f, (sign, part)) for f, part in zip(functions, parts, strict=True)]
+        if isinstance(constraint, NormBelow):
+            count = constraint.shape[0]
+            rows = [regrouped(z, count) if z.size == count else regrouped(z, count, z.size // count) for z in parts]
+            constraint = as_soc(NormBelow(*rows))
+            parts = list(constraint.args)
+        self._cone_constraints.append(dual_cone(constraint, parts))
 
     def _add_square(self, node: Any, weight: Term) -> None:
-        if not _is_square(node):
-            raise NoAdjointError
         (scale, w), x = weight, node.args[0]
-        slope = p = self._points[x]
+        if not scale or (p := self._point_of(node)) is None:
+            return
+        slope = p
         self._gains.append(paired(-scale, node.copy([p, *node.args[1:]]), w))
         if isinstance(node, QuadForm):
             P = node.args[1].args[0] if isinstance(node.args[1], Wrap) else node.args[1]
             slope = reshaped(MatMul(P, reshaped(p, p.size)), *p.shape)
         elif isinstance(node, SumSquares):
             w = Adjoints(broadcast, lambda data: data).along_axes(node, w)
-        self._curvature.setdefault(x, []).append((2 * scale, product(w, slope)))
+        self._seeds.append((x, (2 * scale, product(w, slope))))
 
-    def _add_constraint(self, constraint: Constraint, name: str) -> None:
-        if _kind_of(constraint) != "cone" or isinstance(constraint, PSD):
-            if constraint.size:
-                self._seeds.append(seed_of(constraint, multiplier_of(constraint, name, self._variable)))
-        else:
-            self._add_stacked(constraint, StackedVector(self._variable, name, StackedVector.room_for(constraint)))
+    def _point_of(self, square: Any) -> Expression | None:
+        """The square's argument at `primal`. A column that P does not touch has no entry there, and counts as 0."""
+        form, shape = self.compiled.squares[square], square.args[0].shape
+        for w, used in self._points:
+            places = used.searchsorted(form.columns).clip(max=len(used) - 1)
+            if (factors := form.values * (used[places] == form.columns)).any():
+                is_run = (np.diff(places) == 1).all()
+                p = StackedVector(w, int(places[0])).next_array(shape) if is_run else w[places.reshape(shape)]
+                return times(plainest(factors.reshape(shape)), p)
+        return None
 
-    def _add_graphs(self, constraints: list[Constraint]) -> None:
-        """Their multipliers lie end to end in one vector for each kind of constraint."""
-        kinds = [(constraint, _kind_of(constraint)) for constraint in constraints]
-        for kind in "equality", "inequality", "cone":
-            own = [constraint for constraint, its_kind in kinds if its_kind == kind]
-            stack = StackedVector(
-                self._variable, f"atoms_{kind}", sum(map(StackedVector.room_for, own)), nonneg=kind == "inequality"
-            )
-            for constraint in own:
-                self._add_stacked(constraint, stack)
+    # The conditions
 
-    def _add_stacked(self, constraint: Constraint, stack: StackedVector) -> None:
-        if not StackedVector.room_for(constraint):
-            return
-        if margins.is_comparison(constraint):
-            self._seeds.append(seed_of(constraint, stack.next_array(constraint.shape)))
-            return
-        sign, functions = signed_functions(constraint)
-        parts = stack.next_cones(constraint, functions)
-        self._seeds += [(f, (sign, part)) for f, part in zip(functions, parts, strict=True)]
-        self._cones.append(dual_cone(constraint, parts))
+    def _part(self, x: Variable, definite: int = 0) -> Part:
+        entries, columns = columns_of(self.compiled, x)
+        distinct, places = np.unique(columns, return_inverse=True)
 
-    def _add_attributes(self, x: Variable) -> int:
-        """Returns 1 or −1 if a bound of 0 gives x a sign. That needs no multiplier, as its condition has a slack."""
-        require_continuous(x)
-        given, name = x._attributes, self._labels[x]
-        if not given or not x.size:
-            return 0
-        for constraint in _implied(x):
-            self._add_constraint(constraint, f"{name}_slack")
-        lower, upper = (np.full(x.shape, limit) for limit in attributes.sign_limits(given))
-        if "bounds" in given and not _has_varying_bounds(x):
-            lower, upper = np.maximum(lower, given["bounds"][0]), np.minimum(upper, given["bounds"][1])
-        allowed = attributes.pattern(given, x.shape)
-        is_free = np.full(x.shape, True) if allowed is None else np.isin(np.arange(x.size), allowed).reshape(x.shape)
-        sign = 1 if not (is_free & (lower != 0)).any() else -1 if not (is_free & (upper != 0)).any() else 0
-        for side, limits, direction in ("lower", lower, 1), ("upper", upper, -1):
-            if sign != direction and (is_set := is_free & np.isfinite(limits)).any():
-                entries, limits = (x, limits) if is_set.all() else (x[is_set], limits[is_set])
-                limit = limits.flat[0] if (limits == limits.flat[0]).all() else limits
-                u = self._variable(entries.shape, f"{name}_{side}", nonneg=True)
-                self._seeds.append((entries - limit, (-direction, u)))
-        return sign
+        def on_columns(terms: list[Term], sign: float) -> list[Term]:
+            if definite:
+                return symmetric_part(terms, x)
+            if len(distinct) == x.size or not terms:
+                return terms
+            if len(distinct) == len(columns):
+                return on_pattern(terms, x)[0]
+            return [(sign, worked_out(Fold(broadcast(_sum(sign, terms, ()), x.shape), entries, places)))]
 
-    def _condition(self, x: Variable, forces: list[Term], costs: list[Term], sign: int) -> Constraint:
+        forces = on_columns(merged(self._forces.terms.get(x, [])), -self.compiled.sense)
+        costs = on_columns(merged(self._costs.terms.get(x, [])), self.compiled.sense)
+        return Part(distinct, x.shape if definite or len(distinct) == x.size else distinct.shape, forces, costs)
+
+    def _parts_of_atoms(self, equation: Equation) -> list[Part]:
+        """One for each variable that the atoms bring, and one for each run of columns that belongs to no variable."""
+        compiled, own = self.compiled, set(self.compiled.variables)
+        parts = [
+            _flattened(self._part(x)) for x in compiled.layouts if x not in own and len(columns_of(compiled, x)[1])
+        ]
+        left = np.setdiff1d(equation.columns, np.concatenate([np.empty(0, int), *(part.columns for part in parts)]))
+        if len(left):
+            runs = [Equation("", run.shape, run) for run in np.split(left, np.flatnonzero(np.diff(left) > 1) + 1)]
+            parts += [
+                Part(run.columns, run.shape, forces, self._entries(compiled.q, run))
+                for run, forces in zip(runs, self._forces_on(runs), strict=True)
+            ]
+        return sorted(parts, key=lambda part: part.columns[0])
+
+    def _condition(self, equation: Equation, parts: list[Part]) -> Constraint:
         """Aᵀy ≥ c for Maximize and −Aᵀy ≤ c for Minimize, as textbooks have them, with c the costs."""
-        sense = self._sense
-        (forces, shape), (costs, _) = (on_pattern(symmetric_part(merged(terms), x), x) for terms in (forces, costs))
-        sides = _sum(-sense, forces, shape), _sum(sense, costs, ())
-        return stationarity(*sides, shape, sense * sign, sense * definiteness(x)).set_label(self._labels[x])
+        sense, lower, upper = (
+            self.compiled.sense,
+            *(side[equation.columns] for side in (self.compiled.lower, self.compiled.upper)),
+        )
+        sign = 1 if not lower.any() else -1 if not upper.any() else 0  # the multiplier of a sign is a slack
+        for side, limits, direction in ("lower", lower, 1), ("upper", upper, -1):
+            if sign != direction and np.isfinite(limits).any():
+                self._add_bounds(f"{equation.name}_{side}", equation.shape, limits, direction, parts)
+        forces = _joined([_sum(-sense, part.forces, ()) for part in parts], parts)
+        costs = _joined([_sum(sense, part.costs, ()) for part in parts], parts)
+        if equation.shape == (1,) and not forces.shape and not costs.shape:
+            costs = worked_out(reshaped(costs, 1))
+        return stationarity(forces, costs, equation.shape, sense * sign, sense * equation.definite).set_label(
+            equation.name
+        )
+
+    def _add_bounds(self, name: str, shape: Shape, limits: Array, direction: int, parts: list[Part]) -> None:
+        """A multiplier for each finite limit."""
+        is_set = np.isfinite(limits)
+        u = self._variable(shape if is_set.all() else int(is_set.sum()), name, nonneg=True)
+        if (values := limits[is_set].reshape(u.shape)).any():
+            is_uniform = (values == values.flat[0]).all()
+            self._gains.append(
+                paired(direction * values.flat[0], u, ONE) if is_uniform else paired(direction, Constant(values), u)
+            )
+        stack = StackedVector(u, 0)
+        for part, own in zip(parts, np.split(is_set, np.cumsum([len(part.columns) for part in parts])), strict=False):
+            if own.all():
+                part.forces.append((-direction, u if u.shape == part.shape else stack.next_array(part.shape)))
+            elif len(at := own.nonzero()[0]):
+                ones = np.full(len(at), -float(direction))
+                part.forces.append(mapped(stack.next_array(at.shape), at, np.arange(len(at)), ones, part.shape))
 
 
-def _is_square(node: Any) -> bool:
-    return isinstance(node, SumSquares) or bool(node.quadratic_term())
+def _joined(sides: list[Expression], parts: list[Part]) -> Expression:
+    """One side of each part's condition, end to end."""
+    if len(sides) == 1 or (not sides[0].shape and all(side is sides[0] for side in sides)):
+        return sides[0]
+    whole = Hstack([worked_out(broadcast(side, part.shape)) for side, part in zip(sides, parts, strict=True)])
+    return plainest(dense(evaluate(whole))) if is_numeric(whole) else whole
 
 
-def _kind_of(constraint: Constraint) -> str:
-    if isinstance(constraint, FiniteSet):
-        raise ValueError(NO_DUAL)
-    if not has_multiplier(constraint):
-        raise NoAdjointError
-    if not margins.is_comparison(constraint):
-        return "cone"
-    return "equality" if margins.is_equality(constraint) else "inequality"
+def _flattened(part: Part) -> Part:
+    """A matrix of conditions as a vector. Slices of the multipliers' vectors lose the shape that they were given."""
+    shape = part.columns.shape if len(part.columns) > 1 else ()
 
+    def flat(term: Expression) -> Expression:
+        return worked_out(regrouped(broadcast(term, part.shape), *shape))
 
-def _has_varying_bounds(x: Variable) -> bool:
-    return any(isinstance(side, Expression) for side in x._attributes.get("bounds", ()))
-
-
-def _implied(x: Variable) -> Iterator[Constraint]:
-    """The attributes that are more than numbers to bound x."""
-    if _has_varying_bounds(x):
-        yield x >= x._attributes["bounds"][0]
-        yield x <= x._attributes["bounds"][1]
-    if not definiteness(x):
-        yield from (c for c in x.restrictions() if isinstance(c, PSD))
+    forces, costs = ([(scale, flat(term) if term.shape else term) for scale, term in side] for side in part[2:])
+    return Part(part.columns, shape, forces, costs)
 
 
 def _sum(factor: float, terms: list[Term], shape: Any) -> Expression:

@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dcp import atoms
-from dcp.analysis.duals.conic import Dual
 from dcp.analysis.duals.multipliers import RELATIONS, Multipliers, balanced
+from dcp.analysis.duals.plain import PlainDual
+from dcp.analysis.duals.tracing import Traced
 from dcp.analysis.duals.transposition import Transposition, factored, on_pattern, symmetric_part
 from dcp.analysis.terms import Term
 from dcp.analysis.weights import Identity, Seed, combined, merged
@@ -186,10 +187,9 @@ class Simplified:
         bound = level == own if atom.convexity == AFFINE else level >= own
         model = Formulation(Maximize(sum(products[1:], products[0])), [bound.set_label(f"{atom.symbol}_weight")])
         given = dict(zip(factors, [broadcast(weight, atom.shape), *slopes], strict=True))
-        dual = Dual(model.compiled(), given, self._multipliers.variable)
-        for constraint in dual.constraints:
-            constraint.label = None
-        return dual.value, dual.constraints
+        dual = PlainDual(Traced(model), namer=self._multipliers.variable)
+        value, *constraints = substitute([dual.value, *dual.constraints], given)
+        return value, [constraint.set_label(None) for constraint in constraints]
 
 
 def _keeps(atom: Any, k: int, relation: str) -> bool:

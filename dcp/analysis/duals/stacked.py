@@ -1,4 +1,4 @@
-"""Multipliers that lie end to end in one vector, and the part of it that belongs to each constraint."""
+"""Multipliers that lie end to end in one vector, the part that belongs to each constraint, and packed matrices."""
 
 from __future__ import annotations
 
@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from dcp.analysis.duals.multipliers import Namer
-from dcp.expressions.arrays import Shape
-from dcp.expressions.cones import PSD, SOC, PowConeND
+from dcp.expressions.arrays import Array, Shape
+from dcp.expressions.cones import PSD, SOC
 from dcp.expressions.constraints import Comparison, Constraint, Signed
 from dcp.expressions.expression import Expression
 from dcp.expressions.linear import LinearMap, reshaped
@@ -46,12 +45,37 @@ class Smat(LinearMap):
         return f"smat({args[0]})"
 
 
-class StackedVector:
-    """A vector variable, handed out from its start. If it is empty it takes no name."""
+class Fold(LinearMap):
+    """The adjoint of making a symmetric matrix from its triangle: each entry of that gains its mirror image.
 
-    def __init__(self, variable: Namer, name: str, size: int, **attributes: Any) -> None:
-        self._vector = (variable if size else Namer())(size, name, **attributes)
-        self._next = 0
+    Entry entries[k] of the argument goes to place places[k].
+    """
+
+    __slots__ = ("entries", "places")
+    symbol = "fold"
+
+    def __init__(self, matrix: Expression, entries: Array, places: Array) -> None:
+        self.entries, self.places = entries, places
+        super().__init__(matrix)
+
+    def infer_shape(self) -> Shape:
+        return (int(self.places.max()) + 1,)
+
+    def matrix(self) -> Any:
+        return self.places, self.entries, None
+
+    def evaluate(self, matrix: Any) -> Any:
+        return np.bincount(self.places, matrix.ravel()[self.entries])
+
+    def format(self, *args: str) -> str:
+        return f"fold({args[0]})"
+
+
+class StackedVector:
+    """A vector variable, handed out from the entry `start` on."""
+
+    def __init__(self, vector: Expression, start: int) -> None:
+        self._vector, self._next = vector, start
 
     @staticmethod
     def room_for(constraint: Constraint) -> int:
@@ -77,9 +101,9 @@ class StackedVector:
             elif width == 1:
                 parts.append(self._entries(start + first, self._next, length, f.shape))
             else:
-                assert isinstance(constraint, SOC | PowConeND)
                 rows = self._entries(start, self._next, 1, (count, length))[:, first : first + width]
-                parts.append(rows if constraint.axis == 1 else rows.T)
+                by_columns = isinstance(constraint, SOC) and constraint.axis == 0
+                parts.append(rows.T if by_columns else reshaped(rows, *f.shape))
             first += width
         return parts
 

@@ -13,22 +13,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dcp import atoms
-from dcp.analysis.terms import Term, mapped, unlabelled
+from dcp.analysis.terms import Term, mapped, regrouped, unlabelled
 from dcp.analysis.weights import Adjoints, Seed, Walk, combined, paired, summed_to
 from dcp.atoms.bases import is_numeric
 from dcp.atoms.rearranging import Diagonal, Hstack, mirror
 from dcp.atoms.sums import MatrixTrace
-from dcp.atoms.weighted import number
+from dcp.atoms.weighted import number, times
 from dcp.atoms.wraps import Wrap
-from dcp.expressions.arithmetic import Add, Bilinear, Divide, MatMul, Multiply, Negative
+from dcp.expressions.arithmetic import Add, Bilinear, Divide, MatMul, Multiply, Negative, Product
 from dcp.expressions.arrays import Array, Shape, dense, is_sparse
 from dcp.expressions.attributes import MIRRORED, pattern
 from dcp.expressions.constant import Constant
 from dcp.expressions.constraints import Constraint
 from dcp.expressions.evaluation import evaluate
 from dcp.expressions.expression import Expression
-from dcp.expressions.linear import BroadcastTo, Concatenate, Index, LinearMap, Sum, Transpose, broadcast, reshaped
-from dcp.expressions.printing import MOST_ENTRIES
+from dcp.expressions.linear import BroadcastTo, Concatenate, Index, LinearMap, Sum, Transpose, broadcast
+from dcp.expressions.printing import MOST_ENTRIES, format_key
 from dcp.expressions.substitution import substitute
 from dcp.expressions.traits import AFFINE
 from dcp.expressions.tree import postorder
@@ -41,6 +41,31 @@ class Scattered(NamedTuple):
     targets: Array
     sources: Array
     values: Array
+    key: str | None = None  # as it prints, if the targets are those of an index and the values are equal
+
+
+class Embedded(LinearMap):
+    """The adjoint of an index: zeros, with the argument added at the entries that the key picks."""
+
+    __slots__ = ("targets", "key", "result")
+    symbol = "embed"
+
+    def __init__(self, x: Expression, targets: Array, key: str, result: Shape) -> None:
+        self.targets, self.key, self.result = targets, key, result
+        super().__init__(x)
+
+    def infer_shape(self) -> Shape:
+        return self.result
+
+    def options(self) -> list[str]:
+        return [f"[{self.key}]"]
+
+    def matrix(self) -> Any:
+        order = self.targets.argsort(kind="stable")
+        return self.targets[order], order, None
+
+    def evaluate(self, x: Any) -> Any:
+        return np.bincount(self.targets, np.ravel(x), self.size).reshape(self.result)
 
 
 class Transposition(Walk):
@@ -94,7 +119,7 @@ class Transposition(Walk):
         if node.convexity != AFFINE:
             return False
         side = int(not node.args[0].is_constant())  # that of the data, in a product
-        places = [1 - side] if isinstance(node, Multiply | Divide | MatMul) else range(len(node.args))[::-1]
+        places = [1 - side] if isinstance(node, Product) else range(len(node.args))[::-1]
         if self._by_formula(node, places, scale, w):
             return True
         if isinstance(node, LinearMap):
@@ -125,14 +150,18 @@ class Transposition(Walk):
             is_copied = values is None and len(own) == arg.size > 0 and (targets == steps).all()
             if is_copied and not w.shape:
                 self.add(arg, scale, w)
+            elif is_copied and type(node) is Index and node.ndim == arg.ndim == 1 and _is_reversal(node.key):
+                self.add(arg, scale, whole[::-1])
             elif is_copied and (key := _block_of(sources, node.shape, arg.shape)) is not None:
-                self.add(arg, scale, reshaped(_sliced(whole, key), *arg.shape))
+                self.add(arg, scale, regrouped(_sliced(whole, key), *arg.shape))
             elif len(own):
                 factors = scale * (np.ones(len(own)) if values is None else values[own])
                 if arg.is_constant():
                     self.add(arg, *mapped(whole, targets, sources, factors, arg.shape))
                 else:
-                    self._scattered[arg].append(Scattered(whole, targets, sources, factors))
+                    is_readable = not node.shape and arg.size <= MOST_ENTRIES  # as a number times a unit matrix
+                    text = format_key(node.key) if type(node) is Index and not is_readable else None
+                    self._scattered[arg].append(Scattered(whole, targets, sources, factors, text))
 
 
 def reads_well(roots: Sequence[Expression], variables: Container[Any]) -> bool:
@@ -165,17 +194,24 @@ def symmetric_part(terms: list[Term], variable: Any) -> list[Term]:
 
     if variable is None or MIRRORED.isdisjoint(variable._attributes):
         return terms
+    if variable._attributes.keys() & {"PSD", "NSD"}:  # in a matrix inequality, a scalar would read as a multiple of I
+        ones = Constant(np.ones(variable.shape)) if variable.size <= MOST_ENTRIES else broadcast(1.0, variable.shape)
+        terms = [(scale, term if term.shape else times(term, ones)) for scale, term in terms]
     rest = [(scale, term) for scale, term in terms if not is_symmetric(term)]
     if not rest:
         return terms
     scale, matrix = factored(rest)
     data, size = matrix.args if type(matrix) is Multiply else (matrix, None)
     if size is not None and not size.shape and is_numeric(data) and data.shape == variable.shape:
-        part: Term = scale, Multiply(_worked_out((data + mirror(data)) / 2), size)
+        part: Term = scale, Multiply(worked_out((data + mirror(data)) / 2), size)
     else:
         matrix = broadcast(matrix, variable.shape)
         part = scale / 2, matrix + mirror(matrix)
     return [*(term for term in terms if is_symmetric(term[1])), part]
+
+
+def _is_reversal(key: Any) -> bool:
+    return type(key) is slice and key == slice(None, None, -1)
 
 
 def _is_principal(block: Index) -> bool:
@@ -192,9 +228,12 @@ def on_pattern(terms: list[Term], variable: Any) -> tuple[list[Term], Shape]:
     key = np.unravel_index(allowed, variable.shape)
     is_diagonal = variable.ndim == 2 and variable.is_diag() and len(allowed) == variable.shape[0] > 1
     terms = terms if is_diagonal or len(terms) < 2 else [factored(terms)]  # so that the positions are printed once
-    whole = [(scale, broadcast(term, variable.shape)) for scale, term in terms]
-    entries = [(scale, _worked_out(atoms.diag(term) if is_diagonal else term[key])) for scale, term in whole]
-    return entries, allowed.shape
+
+    def picked(term: Expression) -> Expression:
+        whole = broadcast(term, variable.shape)
+        return worked_out(atoms.diag(whole) if is_diagonal else whole[key])
+
+    return [(scale, picked(term) if term.shape else term) for scale, term in terms], allowed.shape
 
 
 def _block_of(places: Array, shape: Shape, block: Shape) -> Any:
@@ -233,14 +272,14 @@ def _sliced(x: Expression, key: tuple[Any, ...]) -> Expression:
             else r
             for r, n in zip(picked, lengths, strict=True)
         )
-    return x[key[0] if len(key) == 1 else key]
+    return x if all(part == slice(None) for part in key) else x[key[0] if len(key) == 1 else key]
 
 
 def _entries(value: Any) -> Any:
     return value.data if is_sparse(value) else np.asarray(value)
 
 
-def _worked_out(x: Expression) -> Expression:
+def worked_out(x: Expression) -> Expression:
     return Constant(evaluate(x)) if is_numeric(x) else x
 
 
@@ -259,7 +298,7 @@ def _gathered(parts: list[Scattered], shape: Shape) -> list[Term]:
             entries[part.targets[0]].append((part.values[0], part.expression))
         sign = -1.0 if all(part.values[0] < 0 for part in parts) else 1.0
         row = Hstack([combined((sign * scale, term) for scale, term in entry) for entry in entries])
-        return [(sign, _worked_out(row))]
+        return [(sign, worked_out(row))]
     data, others = ([part for part in parts if is_numeric(part.expression) == kind] for kind in (True, False))
     if data and others:
         return _gathered(data, shape) + _gathered(others, shape)
@@ -273,5 +312,12 @@ def _gathered(parts: list[Scattered], shape: Shape) -> list[Term]:
                 np.concatenate([part.values for part in parts]),
             )
         ]
-    terms = [mapped(*part, shape) for part in parts if len(part.values)]
-    return [(scale, _worked_out(term)) for scale, term in terms]
+    terms = [_written(part, shape) for part in parts if len(part.values)]
+    return [(scale, worked_out(term)) for scale, term in terms]
+
+
+def _written(part: Scattered, shape: Shape) -> Term:
+    x, targets, sources, values, key = part
+    if key is None:
+        return mapped(x, targets, sources, values, shape)
+    return values[0], Embedded(x, targets[sources.argsort()], key, shape)
