@@ -172,7 +172,7 @@ class Dual:
 
     def _point_blocks(self) -> Iterator[Block]:
         """w, on the columns that P touches."""
-        if len(used := np.unique(self._curvature[0])):
+        if len(used := np.bincount(self._curvature[0]).nonzero()[0]):
             yield Block(self._variable(len(used), "primal"), used)
 
     @cached_property

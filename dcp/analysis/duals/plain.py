@@ -158,8 +158,8 @@ class PlainDual(Dual):
         parts = [
             _flattened(self._part(x)) for x in compiled.layouts if x not in own and len(columns_of(compiled, x)[1])
         ]
-        left = np.setdiff1d(equation.columns, np.concatenate([np.empty(0, int), *(part.columns for part in parts)]))
-        if len(left):
+        held = np.concatenate([np.empty(0, int), *(part.columns for part in parts)])
+        if len(left := equation.columns[~np.isin(equation.columns, held)]):
             runs = [Equation("", run.shape, run) for run in np.split(left, np.flatnonzero(np.diff(left) > 1) + 1)]
             parts += [
                 Part(run.columns, run.shape, forces, self._entries(compiled.q, run))
