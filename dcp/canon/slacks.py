@@ -8,13 +8,13 @@ import numpy as np
 
 from dcp.expressions.arithmetic import Multiply
 from dcp.expressions.arrays import dense, is_sparse
-from dcp.expressions.cones import PSD, FiniteSet
+from dcp.expressions.cones import PSD, SOC, FiniteSet
 from dcp.expressions.constant import Constant
 from dcp.expressions.constraints import Comparison, Constraint, Equality, Inequality, Signed
 from dcp.expressions.evaluation import evaluate
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Variable
-from dcp.expressions.linear import Transpose
+from dcp.expressions.linear import Reshape, Transpose
 from dcp.expressions.traits import is_numeric
 from dcp.expressions.tree import postorder
 from dcp.solvers.tolerances import ROUNDING
@@ -35,6 +35,8 @@ def with_slacks(constraint: Constraint) -> Slacks | None:
         (smaller, larger), slack = finite_sides(constraint), Variable(constraint.shape, nonneg=True)
         # With the smaller side first, the equation's multiplier has the sign of the inequality's.
         return Slacks([slack], [Equality(slack if is_nothing(smaller) else smaller + slack, larger)])
+    if isinstance(constraint, SOC) and constraint.args[0].size == 1:
+        return _with_scalar_bound(constraint)
     if all(isinstance(arg, Variable) for arg in constraint.args):
         return None
     if isinstance(constraint, PSD):
@@ -43,6 +45,17 @@ def with_slacks(constraint: Constraint) -> Slacks | None:
     args = [arg if isinstance(arg, Variable) else Variable(arg.shape) for arg in constraint.args]
     pairs = [(new, old) for new, old in zip(args, constraint.args, strict=True) if new is not old]
     return Slacks([new for new, _ in pairs], [*(Equality(new, old) for new, old in pairs), constraint.copy(args)])
+
+
+def _with_scalar_bound(cone: SOC) -> Slacks | None:
+    """One second-order cone, whose bound the constraint keeps as a vector of one entry."""
+    t, X = cone.args
+    while isinstance(t, Reshape):
+        t = t.args[0]
+    args = [arg if isinstance(arg, Variable) else Variable(arg.shape) for arg in (t, X)]
+    pairs = [(new, old) for new, old in zip(args, (t, X), strict=True) if new is not old]
+    equations = [Equality(new, old) for new, old in pairs]
+    return Slacks([new for new, _ in pairs], [*equations, SOC(args[0], args[1], cone.axis)]) if pairs else None
 
 
 def is_nothing(x: Expression) -> bool:
