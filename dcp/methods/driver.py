@@ -80,7 +80,7 @@ def _solve(model: Formulation, name: str, options: dict[str, Any], shown: Callab
             name,
             budget,
             with_attributes=method is not dual_subgradient,
-            with_matrices=method in (barrier, primal_dual),
+            is_interior=method in (barrier, primal_dual),
         )
         error, limit, message = _follow(method(problem, **options), sense, iterations, limited, budget, shown)
     except TimeoutError:
@@ -115,7 +115,7 @@ def _solve(model: Formulation, name: str, options: dict[str, Any], shown: Callab
     solved.iterations = iterations
     if problem and status != statuses.SOLVER_ERROR and iterations and (last := iterations[-1]).x is not None:
         solved.value, solved.values = last.objective, problem.space.values(last.x)
-        solved.duals = problem.duals(*last.multipliers) if last.multipliers else {}
+        solved.duals = problem.duals(last.x, *last.multipliers) if last.multipliers else {}
         if solved.duals and method is not dual_subgradient:
             solved.cache["reduced costs"] = {
                 variable: sum((price_of(solved, limit) for limit in limits), np.zeros(variable.shape))

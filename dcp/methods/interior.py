@@ -13,7 +13,7 @@ from dcp.expressions.arrays import Array, is_sparse
 from dcp.methods.costs import weighted_gram
 from dcp.methods.functions import Smooth, compact
 from dcp.methods.line_search import ALPHA, BETA, Backtracking
-from dcp.methods.newton import FEASIBILITY, minimise, newton_points, solve_kkt
+from dcp.methods.newton import FEASIBILITY, kkt_solver, minimise, newton_points
 from dcp.methods.standard_form import StandardForm
 from dcp.methods.steps import NoStart, Steps
 from dcp.methods.trace import Iteration
@@ -189,8 +189,8 @@ def _primal_dual_steps(problem: StandardForm, x: Array, tol: float, mu: float, s
 
     while step != 0:
         slack, matrix, value, multipliers = -g.value(x), F.value(x), f.value(x), (np.append(lam, Z), nu)
-        gap, dual = float(slack @ lam + matrix @ Z), float(np.linalg.norm(problem.stationarity(x, *multipliers)))
-        primal, target = float(np.linalg.norm(problem.h.value(x))), gap / (mu * max(problem.m + F.degree, 1))
+        gap, slope = float(slack @ lam + matrix @ Z), problem.stationarity(x, *multipliers)
+        primal, dual = float(np.linalg.norm(problem.h.value(x))), float(np.linalg.norm(slope))
         iteration = Iteration(
             x=x,
             objective=value,
@@ -207,8 +207,12 @@ def _primal_dual_steps(problem: StandardForm, x: Array, tol: float, mu: float, s
         # ΔZ is made symmetric, which gives the HKM direction.
         J, inverse = g.jacobian(x), F.inverse(matrix)
         H = f.hessian(x) + g.hessian(x, lam) + weighted_gram(J, lam / slack, problem.budget) + F.gram(inverse, Z)
-        top = -problem.stationarity(x, target * np.append(1 / slack, inverse), nu)
-        dx, dnu = solve_kkt(H, A, top, -problem.h.value(x), problem.budget)
+        solve = kkt_solver(H, A, problem.budget)
+        # η is a gap only where x minimises the Lagrangian, and rᵀH⁻¹r measures how far it is from that. If t grew
+        # faster than this shrinks, the multipliers would vanish and x would creep along a curved boundary.
+        unsettled = abs(slope @ solve(slope, np.zeros(len(nu)))[0])
+        target = max(gap, unsettled) / (mu * max(problem.m + F.degree, 1))
+        dx, dnu = solve(-problem.stationarity(x, target * np.append(1 / slack, inverse), nu), -problem.h.value(x))
         dlam = (target + lam * (J @ dx)) / slack - lam
         dZ = target * inverse - Z - F.product(inverse, F.slopes @ dx, Z)
         fastest = -np.concatenate(

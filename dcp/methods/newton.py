@@ -123,33 +123,40 @@ def _residual(f: Smooth, A: Any, b: Array) -> Callable[..., float]:
 
 
 def solve_kkt(H: Any, A: Any, top: Array, bottom: Array, budget: Budget) -> tuple[Array, Array]:
-    """Solve [H Aᵀ; A 0]. Scaling and a small shift make a singular matrix factorable; refinement undoes the shift."""
+    return kkt_solver(H, A, budget)(top, bottom)
+
+
+def kkt_solver(H: Any, A: Any, budget: Budget) -> Callable[[Array, Array], tuple[Array, Array]]:
+    """Factor [H Aᵀ; A 0]. Scaling and a small shift make a singular matrix factorable; refinement undoes the shift."""
     from scipy import linalg, sparse
 
     require_copies(H, budget)
     require_copies(A, budget)
-    n, diagonal = len(top), H.diagonal()
+    (m, n), diagonal = A.shape, H.diagonal()
     columns = 1 / np.sqrt(np.where(diagonal > 0, diagonal, diagonal[diagonal > 0].min(initial=1.0)))
     lengths = np.sqrt((A * A) @ columns**2)
     scale = np.concatenate([columns, 1 / np.where(lengths > 0, lengths, 1)])
-    shift = REGULARISATION * np.concatenate([np.ones(n), -np.ones(len(bottom))])
+    shift = REGULARISATION * np.concatenate([np.ones(n), -np.ones(m)])
     if is_sparse(H):
         K = sparse.block_array([[H, sparse.csr_array(A).T], [sparse.csr_array(A), None]]) * scale * scale[:, None]
         solve = _sparse_solver((K + sparse.diags_array(shift)).tocsc(), np.sign(shift), budget)
     else:
         budget.require_time(2 / 3 * len(shift) ** 3 / DENSE_RATE)
-        K = np.block([[H, dense(A).T], [dense(A), np.zeros((len(bottom),) * 2)]]) * scale * scale[:, None]
+        K = np.block([[H, dense(A).T], [dense(A), np.zeros((m, m))]]) * scale * scale[:, None]
         factor = linalg.lu_factor(K + np.diag(shift), check_finite=False)
 
         def solve(rhs: Array) -> Array:
             return linalg.lu_solve(factor, rhs, check_finite=False)
 
-    rhs = scale * np.concatenate([top, bottom])
-    solution = solve(rhs)
-    for _ in range(3):
-        solution += solve(rhs - K @ solution)
-    solution *= scale
-    return solution[:n], solution[n:]
+    def refined(top: Array, bottom: Array) -> tuple[Array, Array]:
+        rhs = scale * np.concatenate([top, bottom])
+        solution = solve(rhs)
+        for _ in range(3):
+            solution += solve(rhs - K @ solution)
+        solution *= scale
+        return solution[:n], solution[n:]
+
+    return refined
 
 
 def _sparse_solver(K: Any, signs: Array, budget: Budget) -> Callable[[Array], Array]:

@@ -136,7 +136,8 @@ def _survey(model: Formulation, points: Array) -> tuple[Array, Array, Array]:
                 worst.append(-np.linalg.eigvalsh((args[0] + args[0].mT.conj()) / 2).min())
             else:
                 worst.append(np.max(constraint._distance(*args)) or -1e-12)
-        objective.append(np.sum(values[roots[0]]))
+        is_negative = any(v.is_pos() and np.min(values[v]) <= 0 for v in variables)  # no level curves there
+        objective.append(np.nan if is_negative else np.sum(values[roots[0]]))
         excess.append(np.max(worst) if worst else 0.0)
         residuals.append(residual)
     finite = np.where(np.isfinite(objective), objective, np.nan)

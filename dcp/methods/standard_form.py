@@ -22,6 +22,8 @@ from dcp.expressions.linear import Concatenate
 from dcp.expressions.objectives import Maximize
 from dcp.expressions.traits import NO_COMPLEX
 from dcp.methods.functions import Function, Smooth, Space
+from dcp.methods.norms import NormBound
+from dcp.methods.steps import NoStart
 from dcp.solvers.budget import Budget
 from dcp.solvers.pipeline import Solver
 from dcp.solvers.program import ConeProgram
@@ -30,10 +32,13 @@ from dcp.solvers.solution import USER_LIMIT, Solution
 
 
 class StandardForm:
-    """`method` is named in the errors that say why a model is outside its class."""
+    """`method` is named in the errors that say why a model is outside its class.
+
+    An interior method takes matrix inequalities, and gets each bound on a norm in a form without a kink.
+    """
 
     def __init__(
-        self, model: Formulation, method: str, budget: Budget, with_attributes: bool = True, with_matrices: bool = False
+        self, model: Formulation, method: str, budget: Budget, with_attributes: bool = True, is_interior: bool = False
     ) -> None:
         from dcp.methods.matrices import Matrices
 
@@ -45,10 +50,13 @@ class StandardForm:
         self.attributes = {variable: variable.restrictions() for variable in self.variables if with_attributes}
         attributes = [limit for limits in self.attributes.values() for limit in limits]
         written = dict.fromkeys([*model.constraints, *attributes])
-        self.matrix_inequalities = [c for c in written if with_matrices and isinstance(c, PSD)]
+        self.matrix_inequalities = [c for c in written if is_interior and isinstance(c, PSD)]
         self.F = Matrices.of(self.matrix_inequalities, self.space, self.budget)
-        sides = {c: self._sides(c) for c in written if not (with_matrices and isinstance(c, PSD))}
+        sides = {c: self._sides(c) for c in written if not (is_interior and isinstance(c, PSD))}
         self.inequalities = {c: side for c, side in sides.items() if isinstance(side, Inequality)}
+        bounds = {c: NormBound.of(side) for c, side in self.inequalities.items() if is_interior}
+        self._norm_bounds = {c: bound for c, bound in bounds.items() if bound}
+        self.inequalities |= {c: bound.smoothed() for c, bound in self._norm_bounds.items()}
         self.equalities = {c: side for c, side in sides.items() if isinstance(side, Equality)}
 
         origin = np.zeros(self.space.size)
@@ -143,6 +151,8 @@ class StandardForm:
                 return x
         centre = self.central_point([])
         if centre is None or self.f.value(centre) == np.inf:
+            if self._norm_bounds:  # they add to the domain, and may be what cannot hold
+                raise NoStart("no point lies strictly inside the domain and the bounds on norms")
             raise self.refusal("the domain of its functions has no interior")
         return centre
 
@@ -174,13 +184,14 @@ class StandardForm:
         """The gradient of the Lagrangian f + λᵀg − tr(ZF) + νᵀ(Ax − b). The entries of Z follow λ in `lam`."""
         return self.f.gradient(x) + self.g.gradient(x, lam[: self.m]) - lam[self.m :] @ self.F.slopes + nu @ self.A
 
-    def duals(self, lam: Array, nu: Array) -> dict[Constraint, Any]:
+    def duals(self, x: Array, lam: Array, nu: Array) -> dict[Constraint, Any]:
         every = np.zeros(len(self._limits))
         every[self._limits] = lam[: self.m]
         found: dict[Constraint, Any] = {}
         for constraints, multipliers in ((self.inequalities, every), (self.equalities, nu)):
             parts = np.split(multipliers, np.cumsum([constraint.size for constraint in constraints], dtype=int))
             found |= {c: c._dual_from(part.copy()) for c, part in zip(constraints, parts, strict=False)}
+        found |= {c: bound.multiplier(found[c], self.space.values(x)) for c, bound in self._norm_bounds.items()}
         parts = np.split(lam[self.m :], np.cumsum([c.size for c in self.matrix_inequalities], dtype=int))
         return found | {c: Z.reshape(c.shape).copy() for c, Z in zip(self.matrix_inequalities, parts, strict=False)}
 

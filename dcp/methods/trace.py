@@ -131,7 +131,7 @@ def table_heading(names: Sequence[str]) -> str:
 
 def table_row(k: int, iteration: Iteration, names: Sequence[str]) -> str:
     entries = [(getattr(iteration, name), ".9g" if name.endswith("objective") else ".3g") for name in names]
-    return f"{k:5}" + "".join(" " * 18 if entry is None else f"{entry:18{style}}" for entry, style in entries)
+    return f"{k:5}" + "".join(" " * 18 if entry is None else f"{entry + 0:18{style}}" for entry, style in entries)
 
 
 def trace_of(solved: Solved) -> Trace:
