@@ -29,6 +29,9 @@ from support.atoms import (
 )
 
 STEP, TOLERANCE = 4e-4, 1e-2
+# At a weight of zero the derivative is that of log_normcdf itself, but the reference solves with its spline. Their
+# slopes differ by up to 4e-3, which the case's argument 3x and its square turn into 3/2 as much.
+SPLINE_SLOPE = 6e-3
 FORMS = ("weight", "zero weight", "zero weight in a limit", "shift", "limit", "tie", "touch")
 
 
@@ -179,8 +182,8 @@ def _differences(problem, gp, changes, step):
     return near if _agree(near, far, TOLERANCE / 2) else None
 
 
-def _agree(a, b, tolerance=TOLERANCE):
-    return np.max(abs(a - b)) <= tolerance * max(np.max(abs(b)), 0.3)
+def _agree(a, b, tolerance=TOLERANCE, error=0.0):
+    return np.max(abs(a - b)) <= tolerance * max(np.max(abs(b)), 0.3) + error
 
 
 def trial(case, form, seed):
@@ -217,7 +220,7 @@ def trial(case, form, seed):
         problem.backward()
         return sum(np.sum(p.gradient * d) for p, d in changes.items()), [(weights @ side[1:]).real for side in sides]
 
-    outcomes = {}
+    outcomes, is_spline = {}, form.startswith("zero weight") and case is not None and case.atom == "log_normcdf"
     for question in gradient, derivative, backward:
         with warnings.catch_warnings(record=True, action="always") as caught:
             try:
@@ -227,7 +230,7 @@ def trial(case, form, seed):
                     raise
                 outcomes[question.__name__] = "refused"
                 continue
-        matches = [_agree(found, side) for side in wanted]
+        matches = [_agree(found, side, error=SPLINE_SLOPE * is_spline) for side in wanted]
         if any("differentiable" in str(warning.message) for warning in caught):
             outcomes[question.__name__] = "one side" if any(matches) else "wrong, with a warning"
         else:
