@@ -24,7 +24,7 @@ from dcp.atoms.parts import Conj, Imag, Real
 from dcp.atoms.powers import Power
 from dcp.atoms.quadratic import QuadForm, Squares, SumSquares
 from dcp.atoms.special import Loggamma
-from dcp.atoms.weighted import times
+from dcp.atoms.weighted import opposite, times
 from dcp.atoms.wraps import Wrap
 from dcp.expressions import attributes
 from dcp.expressions.arithmetic import Divide, MatMul, Multiply, Product
@@ -290,4 +290,4 @@ def _slope(node: Any) -> Term | None:
         return 1.0, Divide(1, x if isinstance(node, Log) else 1 + x)
     if isinstance(node, Entr):
         return -1.0, atoms.log(x) + 1
-    return (1.0, Divide(1, 1 + atoms.exp(-x))) if isinstance(node, Logistic) else None
+    return (1.0, Divide(1, 1 + atoms.exp(opposite(x)))) if isinstance(node, Logistic) else None

@@ -16,6 +16,7 @@ from dcp.canon.tidying import tidied
 from dcp.convexity import typesetting
 from dcp.convexity.names import Names
 from dcp.convexity.trees import with_args
+from dcp.expressions.arrays import is_sparse
 from dcp.expressions.cones import PSD, SOC, ExpCone, PowCone3D, PowConeND
 from dcp.expressions.constant import Constant
 from dcp.expressions.constraints import Constraint, Equality, Inequality
@@ -30,6 +31,7 @@ from dcp.expressions.printing import (
     MOST_NODES,
     TAIL,
     abridge,
+    format_data,
     format_number,
     is_small,
     render,
@@ -161,6 +163,8 @@ class Notation(typesetting._Writer):
             return "I"
         if _is_repeated_number(node):
             return args[0]
+        if isinstance(node, Constant) and node._name is None and is_sparse(node._data) and node.size <= MOST_ENTRIES:
+            return format_data(node._data.toarray())
         if _is_block_matrix(node):
             rows = [", ".join(self.of(block).text for block in row.args) for row in node.args]
             return f"bmat([[{'], ['.join(rows)}]])"

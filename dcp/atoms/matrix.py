@@ -328,7 +328,7 @@ class LogDet(Spectral):
             return None
         y = slopes[0]
         value = -summed(LogDet(over(opposite(y), weight)), weight) - repeated(weight, self.size * y.shape[-1])
-        return value, [] if self.args[0].is_hermitian() else symmetry(y)
+        return value, [] if self.args[0].is_hermitian() or y.is_hermitian() else symmetry(y)
 
 
 class TrInv(Spectral):

@@ -96,6 +96,11 @@ class Modulus(Elementwise):
         length = np.maximum(np.hypot(a, b), np.finfo(float).tiny)
         return a / length, b / length
 
+    def conjugate_graph(self, weight: Expression, *slopes: Expression) -> Graph | None:
+        if len(slopes) < 2 or slopes[0].shape != slopes[1].shape:
+            return None
+        return Constant(0.0), [Modulus(*map(unsigned, slopes)) <= weight]
+
     def graph(self, a: Expression, b: Expression) -> Graph:
         t = Variable(self.shape)
         return t, [NormBelow(t, a, b)]

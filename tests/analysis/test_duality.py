@@ -167,6 +167,8 @@ def test_bad_conjugates_are_refused():
         (cp.inv_pos, "-2*(-y)**0.5"),
         (cp.logistic, "-entr(y) - entr(1 - y)"),
         (cp.huber, "square(y)/4 + indicator([abs(y) <= 2])"),
+        (lambda t: cp.pos(1 - t), "y + indicator([y <= 0, y >= -1])"),
+        (lambda t: cp.abs(t) ** 1.5, "0.5*(abs(y)/1.5)**3"),
         (lambda t: cp.abs(t - 2), "2*y + indicator([abs(y) <= 1])"),
     ],
 )

@@ -322,6 +322,63 @@ def test_the_plain_dual_of_symmetric_and_complex_variables_has_their_data():
     assert "real(z): -real(B).T @ nu_real - imag(B).T @ nu_imag" in str(dual) and "array" not in str(dual)
 
 
-def test_a_map_with_no_written_adjoint_gets_the_dual_of_the_cone_program():
-    x, kernel = cp.Variable(3), cp.Parameter(2, value=[1.0, 0.5])
-    assert_strong(cp.Problem(cp.Minimize(cp.sum_squares(x - 1)), [cp.convolve(kernel, x) <= 1]))
+kernel, Y = cp.Parameter(2, "k", value=[1.0, 0.5]), cp.Variable((4, 4), "Y")
+K = cp.Parameter((2, 3), "K", value=np.arange(6.0).reshape(2, 3) - 2)
+
+ADJOINTS = [
+    (cp.convolve(kernel, x), "convolve(k[::-1], y)[1:4]"),
+    (cp.convolve(x, kernel), "convolve(k[::-1], y)[1:4]"),
+    (cp.kron(K, Y), "sum(multiply(K[:, None, :, None], reshape(y, (2, 4, 3, 4), order='C')), axis=(0, 2))"),
+    (cp.kron(Y, K), "sum(multiply(K[None, :, None, :], reshape(y, (4, 2, 4, 3), order='C')), axis=(1, 3))"),
+    (cp.partial_trace(Y, (2, 2)), "kron(I, y)"),
+    (cp.partial_trace(Y, (2, 2), 1), "kron(y, I)"),
+    (cp.partial_transpose(Y, (2, 2)), "partial_transpose(y, (2, 2), axis=0)"),
+    (cp.upper_tri(Y), "vec_to_upper_tri(reshape(y, (6,), order='C'), strict=True)"),
+    (cp.vec_to_upper_tri(x), "y[[0, 0, 1], [0, 1, 1]]"),
+    (Y[1:, 0], "embed(y, [1:, 0])"),
+    (x[[0, 0, 2]], "embed(y, [[0, 0, 2]])"),
+    (x[::-1], "y[::-1]"),
+]
+
+
+@pytest.mark.parametrize(("expr", "text"), ADJOINTS, ids=[str(expr) for expr, _ in ADJOINTS])
+def test_an_affine_map_is_written_by_its_adjoint(expr, text):
+    (u,), rng = expr.variables(), np.random.default_rng(0)
+    dual = cp.Problem(cp.Maximize(0), [(expr == 1).set_label("y")]).dual()
+    adjoint, y = dual.constraints[0].args[0], dual.var_dict["y"]
+    assert str(adjoint) == text
+    u.value, y.value = rng.normal(size=u.shape), rng.normal(size=y.shape)
+    assert_allclose(np.vdot(adjoint.value, u.value), np.vdot(y.value, expr.value))
+    for simplify in False, True:
+        assert_strong(cp.Problem(cp.Minimize(cp.sum_squares(u - 2)), [expr <= 1]), multipliers=None, simplify=simplify)
+
+
+@pytest.mark.parametrize("case", [c for c in CASES if c.takes_complex and not c.error], ids=lambda case: case.call)
+def test_the_simplified_dual_of_every_atom_of_complex_arguments(case):
+    rng, variables = np.random.default_rng(2), case.variables(cp, is_complex=True)
+    expr, values = case.build(cp, variables), case.samples(rng, is_complex=True)
+    cost = cp.sum(expr if expr.is_real() else cp.real(expr) - cp.imag(expr))
+    near = sum(cp.sum_squares(variables[k] - value) for k, value in values.items())
+    assert_strong(cp.Problem(cp.Minimize((cost if cost.is_convex() else -cost) / 8 + near)), simplify=True)
+
+
+def test_complex_basis_pursuit_and_a_hermitian_matrix_inequality_are_simplified():
+    z, H = cp.Variable(3, "z", complex=True), cp.Variable((2, 2), "H", complex=True, PSD=True)
+    pursuit = cp.Problem(cp.Minimize(cp.norm1(z)), [(K @ z == np.array([1, 2j])).set_label("nu")])
+    dual = assert_strong(pursuit, simplify=True)
+    assert str(dual.constraints[0]) == "modulus(K.T @ nu_real, K.T @ nu_imag) <= u1"
+    assert_allclose(dual.var_dict["nu_imag"].value, pursuit.constraints[0].dual_value.imag, atol=1e-3)
+    assert_strong(cp.Problem(cp.Minimize(cp.real(cp.trace(H))), [H[0, 1] == 1j, H << 3 * np.eye(2)]), simplify=True)
+
+
+def test_optimal_design_has_a_symmetric_multiplier_inside_log_det():
+    V, w = cp.Parameter((3, 2), "V", value=np.array([[1.0, 0], [1, 1], [-1, 2]])), cp.Variable(3, "w")
+    problem = cp.Problem(cp.Maximize(cp.log_det(V.T @ cp.diag(w) @ V)), [(cp.sum(w) == 1).set_label("nu"), w >= 0])
+    dual = assert_strong(problem, simplify=True)
+    assert str(dual.objective) == "minimize nu - log_det(u1) - 2" and dual.var_dict["u1"].is_symmetric()
+
+
+def test_a_vector_variable_of_a_geometric_program_keeps_its_equation():
+    p, gains = cp.Variable(3, "p", pos=True), (1 - np.eye(3)) / 10
+    dual = assert_strong(cp.Problem(cp.Minimize(cp.sum(p)), [(gains @ p + 0.5) / p <= 2]), gp=True)
+    assert [c.label for c in dual.constraints if c.label] == ["p", "atoms"]

@@ -137,3 +137,12 @@ def test_a_large_model_is_abridged():
     for report in problem.canonical_form(), problem.kkt(), problem.classify():
         assert len(str(report)) < 15_000 and len(report._repr_latex_()) < 40_000
     assert "and 470 more" in str(problem.canonical_form())
+
+
+def test_a_cone_of_plain_variables_needs_no_slack_and_small_sparse_data_is_shown():
+    from scipy.sparse import csr_array
+
+    x = cp.Variable(2, "x")
+    problem = cp.Problem(cp.Minimize(cp.norm(x)), [csr_array(np.array([[1.0, 2]])) @ x == 1])
+    form = problem.canonical_form(standard=True)
+    assert [step.kind for step in form.steps] == ["epigraph"] and "[[1, 2]] @ x == 1" in str(form)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dcp.analysis.duals.geometric import geometric_dual
-from dcp.analysis.duals.multipliers import has_multiplier
+from dcp.analysis.duals.multipliers import has_multiplier, names_of_stand_ins
 from dcp.analysis.duals.plain import PlainDual
 from dcp.analysis.duals.quadratic import NotQuadraticError, QuadraticDual
 from dcp.analysis.duals.simplified import Simplified
@@ -11,22 +11,22 @@ from dcp.analysis.duals.tracing import Traced
 from dcp.analysis.naming import names_of
 from dcp.canon.checks import refuse_nan
 from dcp.canon.collector import collector_paused
+from dcp.canon.compiled import rewritten
 from dcp.canon.model import Formulation
 from dcp.expressions.constraints import Constraint
 from dcp.expressions.leaves import Variable
 from dcp.expressions.objectives import Maximize, Minimize, Objective
-from dcp.expressions.traits import NO_COMPLEX
 
 
 @collector_paused()
 def dual(model: Formulation, simplify: bool, gp: bool) -> tuple[Objective, list[Constraint]]:
     """For a model that follows the rules."""
-    sense, parts = _sense(model), [model.objective.expr, *(arg for c in model.constraints for arg in c.args)]
+    sense = _sense(model)
     refuse_nan(model._roots())
     if gp:
         return _parts(geometric_dual(model, sense), sense)
-    if simplify and all(part._traits & NO_COMPLEX for part in parts) and all(map(has_multiplier, model.constraints)):
-        return _parts(Simplified(model.objective.expr, sense, names_of(model.constraints)), sense)
+    if simplify and all(map(has_multiplier, model.constraints)):
+        return _parts(_simplified(model, sense), sense)
     return _parts(PlainDual(_traced(model)), sense)
 
 
@@ -37,6 +37,13 @@ def bound(model: Formulation) -> tuple[Objective, list[Constraint]] | None:
         return _parts(QuadraticDual(model, _sense(model)), _sense(model))
     except NotQuadraticError:
         return None
+
+
+def _simplified(model: Formulation, sense: float) -> Simplified:
+    """A complex model is first written in real and imaginary parts."""
+    if (real := rewritten(model.objective.expr, model.constraints, False)) is None:
+        return Simplified(model.objective.expr, sense, names_of(model.constraints))
+    return Simplified(real.objective, sense, names_of_stand_ins(real.constraints) | dict.fromkeys(real.extra, "slack"))
 
 
 def _traced(model: Formulation) -> Traced:

@@ -11,6 +11,9 @@ from dcp.analysis.duals.multipliers import has_multiplier
 from dcp.analysis.duals.simplified import Simplified
 from dcp.analysis.naming import names_of
 from dcp.analysis.weights import combined, merged
+from dcp.atoms.piecewise import Pos
+from dcp.atoms.weighted import number, opposite
+from dcp.expressions.arithmetic import Negative
 from dcp.expressions.arrays import dense
 from dcp.expressions.constant import Constant
 from dcp.expressions.constraints import Constraint, Inequality
@@ -65,13 +68,24 @@ def closed_form(
         return None
     dual = Simplified(cost, 1.0, names_of(constraints), [(x, (-1.0, y))])
     value = combined((-scale, term) for scale, term in merged(dual.gains))
-    form, own = ClosedForm(value, [constraint.set_label(None) for constraint in dual.constraints]), set(y.variables())
+    form, own = ClosedForm(value, [_unsigned(c).set_label(None) for c in dual.constraints]), set(y.variables())
     for multiplier in postorder([value, *dual.constraints]):
         if multiplier._role == "variable" and multiplier not in own:
             if (lowered := _at_lower_bound(form, multiplier)) is None:
                 return None
             form = lowered
     return form
+
+
+def _unsigned(constraint: Constraint) -> Constraint:
+    """−y ≤ 1 as y ≥ −1."""
+    if isinstance(constraint, Inequality):
+        smaller, larger = constraint.args
+        if type(smaller) is Negative and number(larger) is not None:
+            return smaller.args[0] >= opposite(larger)
+        if type(larger) is Negative and number(smaller) is not None:
+            return larger.args[0] <= opposite(smaller)
+    return constraint
 
 
 def _at_lower_bound(form: ClosedForm, u: Variable) -> ClosedForm | None:
@@ -82,6 +96,7 @@ def _at_lower_bound(form: ClosedForm, u: Variable) -> ClosedForm | None:
     g = own[0].args[0]
     if g.shape != u.shape or g.is_affine() or not g.is_nonneg() or u in set(g.variables()):
         return None
-    (value,) = substitute([form.value], {u: g})
+    same = [u, *(node for node in postorder([form.value]) if type(node) is Pos and node.args[0] is u)]
+    (value,) = substitute([form.value], dict.fromkeys(same, g))
     # The rules find a function of a convex g convex only where it is increasing.
     return ClosedForm(value, [c for c in form.constraints if c is not own[0]]) if value.is_convex() else None

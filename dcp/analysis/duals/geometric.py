@@ -25,7 +25,7 @@ def geometric_dual(model: Formulation, sense: float) -> Simplified:
     logs = {convex.constraints[flat][0]: name for flat, name in zip(constraints, names.values(), strict=True)}
     logs |= dict.fromkeys(convex.extra, "atoms")
     labels = {exponential.args[0]: variable.name() for variable, exponential in convex.variables.items()}
-    return Simplified(convex.objective, sense, logs, labels=labels)
+    return Simplified(convex.objective, sense, logs, labels=labels, eliminate=False)
 
 
 def _with_flat_sums(roots: list[Any]) -> list[Any]:

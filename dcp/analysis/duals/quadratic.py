@@ -161,7 +161,7 @@ class QuadraticDual:
         (beta, B), d = first if b is a else self._as_written(b) or self._coefficients(b)
         left, right = (None if J is None else transposed(J) for J in (A, B))
         P, size = _chain(left, M, B), scale * alpha * beta
-        self._P += [(size, P)] if b is a or P.is_symmetric() else [(size / 2, P + P.T)]
+        self._P += [(size, P)] if b is a or P.is_symmetric() else [(size / 2, _plus_transpose(P))]
         self._q += [(scale * alpha * s * (1 + (b is a)), _chain(left, M, term)) for s, term in d]
         self._q += [(scale * beta * s, _chain(right, transposed(M), term)) for s, term in c if b is not a]
         self._r += [(scale * s * t, _chain(row, M, column)) for s, row in c for t, column in d]
@@ -230,6 +230,12 @@ def _chain(left: Expression | None, M: Expression, right: Expression | None) -> 
     for factor in factors[1:]:
         product = MatMul(product, factor)
     return times(w, Constant(evaluate(product)) if len(factors) > 1 and is_numeric(product) else product)
+
+
+def _plus_transpose(P: Expression) -> Expression:
+    """Worked out, if P is a scalar times numbers."""
+    w, M = P.args if type(P) is Multiply and not P.args[0].shape else (ONE, P)
+    return times(w, Constant(evaluate(M + M.T))) if isinstance(M, Constant) and M._name is None else P + P.T
 
 
 def _structure(x: Variable) -> list[Constraint]:

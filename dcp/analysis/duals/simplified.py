@@ -21,14 +21,14 @@ from dcp.analysis.duals.transposition import Transposition, factored, on_pattern
 from dcp.analysis.terms import Term
 from dcp.analysis.weights import Identity, Seed, combined, merged
 from dcp.atoms.bases import Unary, is_numeric
-from dcp.atoms.matrix import MatrixFrac, Singular, Spectral
+from dcp.atoms.matrix import LogDet, MatrixFrac, Singular, Spectral
 from dcp.atoms.norms import Norm
 from dcp.atoms.powers import Power
 from dcp.atoms.quadratic import LARGEST_PENCIL, QuadForm, SumSquares, conjugate_of_squares
 from dcp.atoms.weighted import times, unsigned
 from dcp.canon.model import Formulation
 from dcp.expressions import attributes
-from dcp.expressions.arithmetic import Add, Negative
+from dcp.expressions.arithmetic import Add, MatMul, Multiply, Negative
 from dcp.expressions.arrays import dense
 from dcp.expressions.atom import Graph
 from dcp.expressions.constraints import Constraint
@@ -53,7 +53,8 @@ class Conjugated(NamedTuple):
 class Simplified:
     """The infimum of sense·cost under the constraints is the supremum of `value` under `constraints`.
 
-    `extra` adds terms to the Lagrangian, and `labels` renames variables.
+    `extra` adds terms to the Lagrangian, and `labels` names the user's variables after a rewriting. Without
+    `eliminate`, each atom keeps its multiplier and each variable its equation.
     """
 
     def __init__(
@@ -63,6 +64,7 @@ class Simplified:
         names: dict[Constraint, str],
         extra: Sequence[Seed] = (),
         labels: Mapping[Any, str] | None = None,
+        eliminate: bool = True,
     ) -> None:
         self._multipliers = Multipliers(cost, sense, names)
         self._multipliers.seeds += extra
@@ -71,12 +73,13 @@ class Simplified:
         self._solved: dict[Expression, Expression] = {}
 
         nodes = postorder([root for root, _ in self._multipliers.seeds])
-        self._labels = {node: node.name() for node in nodes if node._role == "variable"} | dict(labels or {})
+        variables = [node for node in nodes if node._role == "variable"]
+        self._labels = {x: x.name() if labels is None else labels.get(x, "atoms") for x in variables}
         relations = self._relations(nodes)
         self._pass = Transposition(self._conjugate)
         self._pass.run(self._multipliers.seeds)
         self._conjugated.reverse()
-        equations = self._eliminate(relations)
+        equations = self._eliminate(relations, eliminate)
 
         self.gains = self._resolved(self._pass.constants)
         self.constraints: list[Constraint] = []
@@ -125,15 +128,16 @@ class Simplified:
         for arg, moves in zip(atom.args, atom.directions(), strict=True):
             if not arg.is_constant():
                 # Where the Lagrangian falls with the argument, the minus sign makes the multiplier nonnegative.
-                sign = -1.0 if moves == falling and not is_shared else 1.0
-                slope = Variable(arg.shape, symmetric=_is_symmetric(arg) and _ignores_mirroring(atom, weight))
+                is_falling = moves == falling or (isinstance(atom, Spectral) and atom.convexity == CONCAVE)
+                sign = -1.0 if is_falling and not is_shared else 1.0
+                slope = Variable(arg.shape, symmetric=_has_symmetric_slope(atom, arg, weight))
                 group.slopes.append((sign, slope))
                 self._pass.add(arg, sign, slope)
 
-    def _eliminate(self, relations: Mapping[Variable, str]) -> dict[Variable, list[Term]]:
+    def _eliminate(self, relations: Mapping[Variable, str], allowed: bool) -> dict[Variable, list[Term]]:
         """Solve each equation that allows it for a multiplier of an atom, name the rest, and return what is left."""
         slopes = [slope for group in self._conjugated for _, slope in group.slopes]
-        free, equations = set(slopes), {}
+        free, equations = set(slopes if allowed else ()), {}
         for variable, terms in self._pass.terms.items():
             terms = symmetric_part(merged(terms), variable)
             alone = [(scale, u) for scale, u in terms if u in free and u.shape == variable.shape]
@@ -157,7 +161,7 @@ class Simplified:
         roots = [term for _, term in terms]
         gone = {node: self._solved[node] for node in postorder(roots) if node in self._solved} if self._solved else {}
         roots = substitute(roots, gone) if gone else roots
-        return merged((scale, root) for (scale, _), root in zip(terms, roots, strict=True))
+        return merged((scale, _sign_outside(root)) for (scale, _), root in zip(terms, roots, strict=True))
 
     def _equation(self, variable: Variable, terms: list[Term], relation: str) -> Constraint:
         terms, shape = on_pattern(terms, variable)
@@ -192,6 +196,13 @@ class Simplified:
         return value, [constraint.set_label(None) for constraint in constraints]
 
 
+def _sign_outside(term: Expression) -> Expression:
+    """c @ (−u) as −(c @ u)."""
+    if type(term) in (MatMul, Multiply) and type(term.args[1]) is Negative:
+        return Negative(term.copy([term.args[0], term.args[1].args[0]]))
+    return term
+
+
 def _keeps(atom: Any, k: int, relation: str) -> bool:
     """Whether the atom's domain holds its argument in this cone already."""
     if relation == ">>":
@@ -201,6 +212,13 @@ def _keeps(atom: Any, k: int, relation: str) -> bool:
 
 def _is_symmetric(x: Expression) -> bool:
     return x.ndim >= 2 and x.shape[-1] == x.shape[-2] and x.is_symmetric()
+
+
+def _has_symmetric_slope(atom: Any, arg: Expression, weight: Term) -> bool:
+    """`log_det` reads only the symmetric part. If its argument may be a plain variable, the slope is solved for."""
+    if isinstance(atom, LogDet) and all(x.shape != arg.shape for x in arg.variables()):
+        return True
+    return _is_symmetric(arg) and _ignores_mirroring(atom, weight)
 
 
 def _ignores_mirroring(atom: Any, weight: Term) -> bool:
