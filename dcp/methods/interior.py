@@ -210,7 +210,7 @@ def _primal_dual_steps(problem: StandardForm, x: Array, tol: float, mu: float, s
         solve = kkt_solver(H, A, problem.budget)
         # η is a gap only where x minimises the Lagrangian, and rᵀH⁻¹r measures how far it is from that. If t grew
         # faster than this shrinks, the multipliers would vanish and x would creep along a curved boundary.
-        unsettled = abs(slope @ solve(slope, np.zeros(len(nu)))[0])
+        unsettled = abs(float(slope @ solve(slope, np.zeros(len(nu)))[0]))
         target = max(gap, unsettled) / (mu * max(problem.m + F.degree, 1))
         dx, dnu = solve(-problem.stationarity(x, target * np.append(1 / slack, inverse), nu), -problem.h.value(x))
         dlam = (target + lam * (J @ dx)) / slack - lam

@@ -44,14 +44,14 @@ class NormBound(NamedTuple):
                 curved.append(term)
         if len(curved) != 1:
             return None
-        norm, weight = curved[0], Constant(1.0)
+        norm = curved[0]
+        weight: Expression = Constant(1.0)
         if isinstance(norm, Multiply):
             weight, norm = norm.args if norm.args[0].is_constant() else norm.args[::-1]
         if type(norm) is not Pnorm or norm.p != 2 or norm.shape != inequality.shape or weight.shape:
             return None
-        # Where s cannot be positive or is infinite, there is no such function.
-        level = np.asarray(dense(evaluate(s, {x: np.zeros(x.shape) for x in s.variables()})))
-        if not norm.args[0].is_affine() or not np.isfinite(level).all() or (s.is_constant() and (level <= 0).any()):
+        is_finite = np.isfinite(dense(evaluate(s, {x: np.zeros(x.shape) for x in s.variables()}))).all()
+        if not (norm.args[0].is_affine() and is_finite):
             return None
         s = broadcast(s, norm.shape)
         return cls(QuadOverLin(Multiply(weight, norm.args[0]), s, norm.axis, norm.keepdims), s)

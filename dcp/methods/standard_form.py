@@ -146,15 +146,17 @@ class StandardForm:
 
     def start(self) -> Array:
         """The variables' values if they lie inside the domain, and otherwise a point that does."""
+        if any(bound.s.is_constant() and np.any(evaluate(bound.s) <= 0) for bound in self._norm_bounds.values()):
+            raise NoStart("no point lies strictly inside a bound on a norm that is not positive")
         for x in (self._off_kinks(self.given_start()), self._off_kinks(self.given_start(1.0))):
             if self.f.value(x) < np.inf and np.isfinite(self.g.value(x)).all():
                 return x
         centre = self.central_point([])
-        if centre is None or self.f.value(centre) == np.inf:
-            if self._norm_bounds:  # they add to the domain, and may be what cannot hold
-                raise NoStart("no point lies strictly inside the domain and the bounds on norms")
-            raise self.refusal("the domain of its functions has no interior")
-        return centre
+        if centre is not None and self.f.value(centre) < np.inf:
+            return centre
+        if self._norm_bounds:  # they add to the domain, and may be what cannot hold
+            raise NoStart("no point lies strictly inside the domain and the bounds on norms")
+        raise self.refusal("the domain of its functions has no interior")
 
     def central_point(self, constraints: Sequence[Constraint]) -> Array | None:
         """A point that meets the constraints, as far inside the domain as it can be, up to 1. None if there is none."""
