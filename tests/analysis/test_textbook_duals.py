@@ -382,3 +382,17 @@ def test_a_vector_variable_of_a_geometric_program_keeps_its_equation():
     p, gains = cp.Variable(3, "p", pos=True), (1 - np.eye(3)) / 10
     dual = assert_strong(cp.Problem(cp.Minimize(cp.sum(p)), [(gains @ p + 0.5) / p <= 2]), gp=True)
     assert [c.label for c in dual.constraints if c.label] == ["p", "atoms"]
+
+
+@pytest.mark.parametrize("simplify", [False, True])
+def test_an_empty_slice_does_not_bring_its_variable_into_the_dual(simplify):
+    u = cp.Variable(2)
+    limits = [cp.SOC(u[0], u[:0]), cp.norm(u[:0]) + cp.sum(u[2:]) + cp.sum(cp.abs(u[2:])) <= u[1]]
+    dual = assert_strong(cp.Problem(cp.Minimize(cp.sum_squares(u + 1)), limits), multipliers=None, simplify=simplify)
+    assert u not in set(dual.variables())
+
+
+def test_the_condition_of_many_atoms_is_typeset_as_an_abridged_column():
+    u = cp.Variable(200)
+    text = cp.latex(cp.Problem(cp.Minimize(sum(cp.abs(u[k] - k) for k in range(200)))).dual().constraints[1])
+    assert text.count(r"\\") == 5 and r"\vdots" in text and text.count("equality") == 5

@@ -144,7 +144,7 @@ def compared(lhs: Any, relation: str, rhs: Any) -> Constraint:
     if relation in ("<=", ">="):
         return lhs <= rhs if relation == "<=" else lhs >= rhs
     return (
-        Equality(*map(as_expression, (lhs, rhs)))
+        Equality(as_expression(lhs), as_expression(rhs))
         if relation == "=="
         else lhs << rhs
         if relation == "<<"

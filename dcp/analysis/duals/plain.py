@@ -17,7 +17,7 @@ import numpy as np
 from dcp.analysis import margins
 from dcp.analysis.duals.conic import Dual, Equation
 from dcp.analysis.duals.multipliers import dual_cone, seed_of, stationarity
-from dcp.analysis.duals.stacked import Fold, StackedVector
+from dcp.analysis.duals.stacked import Column, Fold, StackedVector
 from dcp.analysis.duals.tracing import Traced
 from dcp.analysis.duals.transposition import Transposition, on_pattern, symmetric_part, worked_out
 from dcp.analysis.multipliers import signed_functions
@@ -27,7 +27,6 @@ from dcp.analysis.weights import ONE, Adjoints, Seed, merged, paired, product
 from dcp.atoms.bases import is_numeric
 from dcp.atoms.forms import NormBelow
 from dcp.atoms.quadratic import QuadForm, SumSquares
-from dcp.atoms.rearranging import Hstack
 from dcp.atoms.weighted import times
 from dcp.atoms.wraps import Wrap
 from dcp.canon.expansion import as_soc
@@ -207,7 +206,7 @@ def _joined(sides: list[Expression], parts: list[Part]) -> Expression:
     """One side of each part's condition, end to end."""
     if len(sides) == 1 or (not sides[0].shape and all(side is sides[0] for side in sides)):
         return sides[0]
-    whole = Hstack([worked_out(broadcast(side, part.shape)) for side, part in zip(sides, parts, strict=True)])
+    whole = Column([worked_out(broadcast(side, part.shape)) for side, part in zip(sides, parts, strict=True)])
     return plainest(dense(evaluate(whole))) if is_numeric(whole) else whole
 
 

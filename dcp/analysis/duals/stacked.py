@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from dcp.atoms.rearranging import Hstack
 from dcp.expressions.arrays import Array, Shape
 from dcp.expressions.cones import PSD, SOC
 from dcp.expressions.constraints import Comparison, Constraint, Signed
 from dcp.expressions.expression import Expression
 from dcp.expressions.linear import LinearMap, reshaped
+from dcp.expressions.printing import MOST_ENTRIES
 from dcp.expressions.traits import HERMITIAN, SYMMETRIC
 from dcp.solvers.cones.packing import SQRT2, row_of
 
@@ -69,6 +72,15 @@ class Fold(LinearMap):
 
     def format(self, *args: str) -> str:
         return f"fold({args[0]})"
+
+
+class Column(Hstack):
+    """Vectors end to end. They are typeset one above another, so that each condition has a line."""
+
+    def typeset(self, write: Callable[[Any], str], *args: str) -> str:
+        if len(args) > MOST_ENTRIES:
+            args = (*map(write, self.args[:3]), r"\vdots", *map(write, self.args[-2:]))
+        return r"\begin{bmatrix} " + r" \\ ".join(args) + r" \end{bmatrix}"
 
 
 class StackedVector:

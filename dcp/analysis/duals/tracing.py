@@ -180,11 +180,9 @@ class Traced(Compiled):
         self.cost = self._expression(self._cost, ONE)
         for constraint, cone, at, scope in sorted(lowering.rows, key=lambda rows: rows.scope):  # outer scopes first
             args = [self._in_scope(self._expression(arg, scope), scope) for arg in constraint.args]
-            new = (
-                constraint if all(a is b for a, b in zip(args, constraint.args, strict=True)) else constraint.copy(args)
-            )
+            is_same = all(a is b for a, b in zip(args, constraint.args, strict=True))
             if at.stop > at.start:
-                self.memberships.append((starts[cone] + at.start, new))
+                self.memberships.append((starts[cone] + at.start, constraint if is_same else constraint.copy(args)))
         self.memberships.sort(key=lambda pair: pair[0])
 
     def _expression(self, root: Expression, scope: int) -> Expression:
@@ -233,8 +231,8 @@ def _tidied_data(data: Expression) -> Expression:
     if not data.args:
         return data
     units = [node for node in postorder([data]) if type(node) is Unit]
-    if units and all(unit.value is None or (unit.value == 1).all() for unit in units):
-        (data,) = substitute([data], {unit: Constant(np.ones(unit.shape)) for unit in units})
+    if idle := [unit for unit in units if unit.value is None or (unit.value == 1).all()]:
+        (data,) = substitute([data], {unit: Constant(np.ones(unit.shape)) for unit in idle})
     if not is_numeric(data) or not (units or (data.size <= MOST_ENTRIES and _is_anonymous(data))):
         return data
     values = np.asarray(dense(evaluate(data)))

@@ -83,7 +83,7 @@ class Transposition(Walk):
 
     def run(self, seeds: Sequence[Seed]) -> Transposition:
         roots = [root for root, _ in seeds]
-        if empty := {x: Constant(np.zeros(x.shape)) for x in postorder(roots) if x._role == "variable" and not x.size}:
+        if empty := {x: Constant(np.zeros(x.shape)) for x in postorder(roots) if not x.size}:
             roots = substitute(roots, empty)  # they count as constants, and must not reach the dual as such
         self.walk([(root, term) for root, (_, term) in zip(roots, seeds, strict=True)])
         self.terms = dict(reversed(self.terms.items()))
