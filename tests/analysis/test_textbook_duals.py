@@ -396,3 +396,10 @@ def test_the_condition_of_many_atoms_is_typeset_as_an_abridged_column():
     u = cp.Variable(200)
     text = cp.latex(cp.Problem(cp.Minimize(sum(cp.abs(u[k] - k) for k in range(200)))).dual().constraints[1])
     assert text.count(r"\\") == 5 and r"\vdots" in text and text.count("equality") == 5
+
+
+def test_the_dual_of_a_huge_diagonal_variable_forms_no_matrix():
+    n = 200_000
+    D, costs = cp.Variable((n, n), "D", diag=True), cp.Parameter(n, "c")
+    limits = [(cp.trace(D) == 1).set_label("nu"), (cp.diag(D) >= 0).set_label("lam")]
+    assert str(cp.Problem(cp.Minimize(costs @ cp.diag(D)), limits).dual().constraints[0]) == "D: -nu + lam == c"

@@ -14,9 +14,9 @@ import numpy as np
 
 from dcp import atoms
 from dcp.analysis.terms import Term, mapped, regrouped, unlabelled
-from dcp.analysis.weights import Adjoints, Seed, Walk, combined, paired, summed_to
+from dcp.analysis.weights import ONE, Adjoints, Identity, Seed, Walk, combined, paired, summed_to
 from dcp.atoms.bases import is_numeric
-from dcp.atoms.rearranging import Diagonal, Hstack, mirror
+from dcp.atoms.rearranging import Diagonal, DiagonalMatrix, Hstack, mirror
 from dcp.atoms.sums import MatrixTrace
 from dcp.atoms.weighted import number, times
 from dcp.atoms.wraps import Wrap
@@ -230,6 +230,11 @@ def on_pattern(terms: list[Term], variable: Any) -> tuple[list[Term], Shape]:
     terms = terms if is_diagonal or len(terms) < 2 else [factored(terms)]  # so that the positions are printed once
 
     def picked(term: Expression) -> Expression:
+        size, matrix = term.args if type(term) is Multiply and not term.args[0].shape else (ONE, term)
+        if is_diagonal and isinstance(matrix, Identity):
+            return size
+        if is_diagonal and type(matrix) is DiagonalMatrix and not matrix.k and matrix.shape == variable.shape:
+            return times(size, regrouped(matrix.args[0], len(allowed)))
         whole = broadcast(term, variable.shape)
         return worked_out(atoms.diag(whole) if is_diagonal else whole[key])
 
