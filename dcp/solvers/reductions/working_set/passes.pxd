@@ -1,0 +1,1 @@
+# The functions of passes.py are called only from Python.
