@@ -48,6 +48,14 @@ def warm_interior(program: ConeProgram, state: State) -> Iterator[Candidate]:
     return _keeping(state.kept.interior.candidates(scaling, state.settings, state.budget, start=start), state)
 
 
+def working_set(program: ConeProgram, state: State) -> Iterator[Candidate]:
+    from dcp.solvers.reductions.working_set.rounds import candidates
+
+    assert state.working_set is not None
+    last = None if state.kept.answer is None else state.kept.answer._candidate()
+    return candidates(state.working_set, last, state.settings, state.budget)
+
+
 def restart(program: ConeProgram, state: State) -> Iterator[Candidate]:
     """From just inside the last point, and with no reformulation, which may have been what cost the last digits."""
     return state.kept.interior.candidates(state.scaling(program), state.settings, state.budget, start=state.point)

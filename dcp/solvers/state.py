@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from dcp.solvers.budget import Budget
@@ -16,6 +17,7 @@ from dcp.solvers.solution import Candidate
 if TYPE_CHECKING:
     from dcp.solvers.kept import Kept
     from dcp.solvers.pipeline import Solver
+    from dcp.solvers.reductions.working_set.rounds import WorkingSet
 
 
 class State:
@@ -65,6 +67,12 @@ class State:
     def lacks_vertex(self) -> bool:
         found = self.best.candidate
         return self._wants_vertex and found.x is not None and found._basis is None and found.bound is None
+
+    @cached_property
+    def working_set(self) -> WorkingSet | None:
+        from dcp.solvers.reductions.working_set.rounds import working_set
+
+        return working_set(self.judge.scaling)
 
     def scaling(self, program: ConeProgram) -> Scaling:
         return self.judge.scaling if program is self.program else Scaling(program)

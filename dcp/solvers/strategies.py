@@ -32,6 +32,7 @@ from dcp.solvers.engines import (
     restart,
     warm_first_order,
     warm_interior,
+    working_set,
 )
 from dcp.solvers.judge import ACCEPTED, INACCURATE, REJECTED
 from dcp.solvers.program import ConeProgram
@@ -41,6 +42,8 @@ from dcp.solvers.state import Engine, State
 
 LARGEST_FOR_SIMPLEX = 50_000  # rows and columns
 MOST_DENSE_ENTRIES = 8e6  # of a program that is made dense to be solved more accurately
+LEAST_FOR_WORKING_SET = 100_000  # entries
+WORKING_SET_ITERATIONS = 1000  # a lower `max_iters` is meant for one run
 
 Step = Callable[[ConeProgram, State], Reduction | None]
 
@@ -74,6 +77,14 @@ def has_last_active_set(state: State) -> bool:
 
 def may_interior_be_cheap(state: State) -> bool:
     return not state.interior_flops
+
+
+def is_tall_or_wide(state: State) -> bool:
+    program = state.program
+    if len(program._A.data) + len(program._P.data) < LEAST_FOR_WORKING_SET or program.cones.psd:
+        return False
+    has_iterations = state.budget.iterations_left(WORKING_SET_ITERATIONS) >= WORKING_SET_ITERATIONS
+    return state.settings.presolve and has_iterations and state.working_set is not None
 
 
 def is_interior_dear(state: State) -> bool:
@@ -195,6 +206,7 @@ STRATEGIES: dict[str, tuple[Strategy, ...]] = {
     "auto": (
         Strategy("active set", has_last_active_set, (), active_set),
         Strategy("warm interior point", has_last_path, _FASTEST, warm_interior),
+        Strategy("working set", is_tall_or_wide, (), working_set),
         Strategy("interior point", is_interior_dear, (), passed_over),
         Strategy("interior point", may_interior_be_cheap, _FASTEST, interior_if_cheap),
         Strategy("first order", is_interior_dear, (), warm_first_order),
