@@ -8,6 +8,7 @@ import pytest
 import dcp as cp
 from dcp.solvers import solve, strategies
 from dcp.solvers.csc import Csc
+from dcp.solvers.interior import InteriorPoint
 from dcp.solvers.reductions.working_set import passes
 
 
@@ -169,6 +170,21 @@ def test_a_re_solve_starts_from_the_last_answer(shape):
     warm, iterations = problem.solve(), problem.solver_stats.num_iters
     assert problem.solve(warm_start=False) == pytest.approx(warm, rel=1e-7)
     assert iterations < problem.solver_stats.num_iters / 1.5
+
+
+def test_when_time_runs_out_the_last_round_gives_the_point(monkeypatch):
+    def out_of_time(*_, **__):
+        raise TimeoutError
+
+    def first_only(self, *arguments, **options):
+        monkeypatch.setattr(InteriorPoint, "candidates", out_of_time)
+        return candidates(self, *arguments, **options)
+
+    candidates, program = InteriorPoint.candidates, wide("equalities").cone_program()
+    monkeypatch.setattr(InteriorPoint, "candidates", first_only)
+    solution = solve(program)
+    assert solution.status == "user_limit"
+    assert (program.A @ solution.x)[:15] == pytest.approx(program.b[:15], abs=0.1)
 
 
 def test_passes_agree_with_dense_arithmetic():

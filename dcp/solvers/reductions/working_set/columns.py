@@ -63,9 +63,12 @@ class ColumnSet:
         # A column that stays takes care of one row if it is free, as a residual is, or a penalty with no limit.
         is_elastic = stays & np.isinf(whole.upper) & (np.isinf(whole.lower) | (whole.program.q != 0))
         hard_rows = max(int((rows & whole.is_linear).sum() - is_elastic.sum()), 0)
-        return (
-            cls(whole, kinks, may_rest, rows, hard_rows) if may_rest.sum() >= LEAST_WIDTH * max(hard_rows, 2) else None
-        )
+        if may_rest.sum() < LEAST_WIDTH * max(hard_rows, 2):
+            return None
+        found = cls(whole, kinks, may_rest, rows, hard_rows)
+        # In a sparse linear program such penalties are a last resort, and every row will take a column.
+        is_narrow = whole.program._is_linear and not found.is_dense and may_rest.sum() < LEAST_WIDTH * rows.sum()
+        return None if is_narrow else found
 
     def start(self, last: Candidate | None) -> None:
         """With the columns that moved in the answer to a like program, or else with a sample."""

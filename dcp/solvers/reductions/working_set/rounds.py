@@ -6,7 +6,7 @@ import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 
-from dcp.solvers.budget import SECONDS_PER_ENTRY, Budget
+from dcp.solvers.budget import Budget
 from dcp.solvers.interior import InteriorPoint
 from dcp.solvers.linalg.capacity import TooCostly
 from dcp.solvers.program import ConeProgram
@@ -42,8 +42,8 @@ def candidates(chosen: WorkingSet, last: Candidate | None, settings: Settings, b
     whole, spent, fixed = chosen.whole, 0.0, 0.0
     counts: list[int] = []
     chosen.start(last)
+    latest = Candidate()
     while True:
-        budget.require_time(SECONDS_PER_ENTRY * LARGEST * whole.size)
         part, engine = chosen.reduced(), InteriorPoint()
         share = (size_of(part) + fixed) / (whole.size + fixed)
         spent += share + OVERHEAD
@@ -55,21 +55,27 @@ def candidates(chosen: WorkingSet, last: Candidate | None, settings: Settings, b
             after = f", after {counts[-1]} {chosen.kind} failed their test" if counts else ""
             print(f"working set: {len(part.b)} of {whole.m} rows and {len(part.q)} of {whole.n} columns{after}")
         try:
-            objections, is_point = yield from _round(chosen, part, engine, settings, budget)
+            objections, found = yield from _round(chosen, part, engine, settings, budget)
         except TooCostly:
             yield Candidate(message="a part would take about as long to factor as the whole program")
             return
+        except TimeoutError:
+            budget.run_out()
+        if budget.limit_reached():  # the round before may have come nearer than the one that was cut short
+            yield whole.with_bounds_as_written(latest)
+            return
         if not objections:
             return
-        counts = [*counts, objections] if is_point else []  # those to a certificate say nothing of progress
+        # Objections to a certificate say nothing of progress.
+        counts, latest = ([], latest) if found.x is None else ([*counts, objections], found)
         fixed = 0.0 if chosen.is_dense else engine.flops / FLOPS_PER_ENTRY
         del part, engine  # before the next are made
 
 
 def _round(
     chosen: WorkingSet, part: ConeProgram, engine: InteriorPoint, settings: Settings, budget: Budget
-) -> Generator[Candidate, None, tuple[int, bool]]:
-    """Follow the path of a part until some rows or columns object, and return their number and whether to a point."""
+) -> Generator[Candidate, None, tuple[int, Candidate]]:
+    """Follow the path of a part until some rows or columns object, and return their number and what they object to."""
     wanted = min(getattr(settings, name) for name in _TOLERANCES)
     rough = replace(settings, verbose=False, **{name: max(ROUGH, getattr(settings, name)) for name in _TOLERANCES})
     # The factor of a dense block shrinks with the part. That of a sparse one may not.
@@ -79,10 +85,10 @@ def _round(
         error = wanted if own.x is None or own._history is None else own._history[-1, _ERRORS].max()
         found = chosen.undo(own)
         if not budget.limit_reached() and (objections := chosen.revise(found, max(error, wanted / 10))):
-            return objections, own.x is not None
+            return objections, found
         unoffered = found if error > wanted else None
         if unoffered is None:
             yield chosen.whole.with_bounds_as_written(found)
     if unoffered is not None:
         yield chosen.whole.with_bounds_as_written(unoffered)
-    return 0, True
+    return 0, Candidate()
