@@ -180,11 +180,11 @@ def test_when_time_runs_out_the_last_round_gives_the_point(monkeypatch):
         monkeypatch.setattr(InteriorPoint, "candidates", out_of_time)
         return candidates(self, *arguments, **options)
 
-    candidates, program = InteriorPoint.candidates, wide("equalities").cone_program()
+    candidates, program = InteriorPoint.candidates, wide("lasso").cone_program()
     monkeypatch.setattr(InteriorPoint, "candidates", first_only)
     solution = solve(program)
     assert solution.status == "user_limit"
-    assert (program.A @ solution.x)[:15] == pytest.approx(program.b[:15], abs=0.1)
+    assert (program.A @ solution.x)[:60] == pytest.approx(program.b[:60], abs=0.01)
 
 
 def test_passes_agree_with_dense_arithmetic():

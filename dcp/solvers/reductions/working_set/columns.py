@@ -40,6 +40,7 @@ class ColumnSet:
             self.rest[kind.x], self.rest[kind.own] = kind.x_at, kind.own_at
         self.cannot_rise, self.cannot_fall = self.rest == whole.upper, self.rest == whole.lower
         self.candidates = np.flatnonzero(may_rest)
+        self._loss: Array | None = None
         self.hard_rows, self.chosen = hard_rows, ~may_rest
         usual = int(FIRST_SHARE * len(self.candidates))
         self.batch = FEWEST + (PER_ROW * hard_rows if 10 * hard_rows > usual else usual)

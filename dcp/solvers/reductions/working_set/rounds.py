@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from typing import Any
 
 from dcp.solvers.budget import Budget
 from dcp.solvers.interior import InteriorPoint
@@ -77,7 +78,8 @@ def _round(
 ) -> Generator[Candidate, None, tuple[int, Candidate]]:
     """Follow the path of a part until some rows or columns object, and return their number and what they object to."""
     wanted = min(getattr(settings, name) for name in _TOLERANCES)
-    rough = replace(settings, verbose=False, **{name: max(ROUGH, getattr(settings, name)) for name in _TOLERANCES})
+    tolerances: dict[str, Any] = {name: max(ROUGH, getattr(settings, name)) for name in _TOLERANCES}
+    rough = replace(settings, verbose=False, **tolerances)
     # The factor of a dense block shrinks with the part. That of a sparse one may not.
     most_flops = math.inf if chosen.is_dense else FLOPS_PER_ENTRY * chosen.whole.size * LARGEST / 2
     unoffered = None
