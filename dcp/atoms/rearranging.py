@@ -424,8 +424,12 @@ class UpperTri(Rearrangement):
     def __init__(self, expr: ExpressionLike) -> None:
         super().__init__(expr)
 
+    def infer_shape(self) -> Shape:
+        side = square_side(self.args[0], self.symbol, stacks=True)
+        return *self.args[0].shape[:-2], side * (side - 1) // 2, 1
+
     def evaluate(self, x: Any) -> Any:
-        rows, columns = np.triu_indices(square_side(self.args[0], self.symbol, stacks=True), 1)
+        rows, columns = np.triu_indices(self.args[0].shape[-1], 1)
         return x[..., rows, columns, None]
 
 

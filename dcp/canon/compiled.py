@@ -21,7 +21,7 @@ from dcp.canon.packed_model import RowSources, packed_model
 from dcp.canon.pruning import pruned
 from dcp.canon.rewriting import Rewriting
 from dcp.error import ParameterError
-from dcp.expressions.arrays import Array, dense, entries_at, sparse_array
+from dcp.expressions.arrays import Array, dense, entries_at
 from dcp.expressions.cones import PSD
 from dcp.expressions.constraints import Constraint
 from dcp.expressions.evaluation import evaluate_all
@@ -44,7 +44,7 @@ class Compiled:
     variables   the variables of the model itself
     rows        the rows of each of the model's constraints, and of those in `implied`. Row i holds
                 s = b − Ax, an entry of the constraint's `_membership()`, with dual z[i]
-    kept        for each packed constraint, the only entries that have rows. The last stands for all the others
+    kept        for each packed constraint, the only entries that have rows
     implied     for each variable, the constraints that its attributes need (PSD, bounds with parameters)
     slots       where θ holds each parameter, given or derived; θ[0] = 1
     P, A, b     maps from θ to the data, and `q` likewise with r as its last entry
@@ -82,7 +82,7 @@ class Compiled:
         lowering.drain()
 
         self._assemble(builder, placed, linear.scaled(self.sense), quadratic.scaled(self.sense))
-        matrices = {c: group[0] for c, group in stand_ins.items() if isinstance(c, PSD)}
+        matrices = {c: group[0] for c, group in stand_ins.items() if isinstance(c, PSD) and group[0] not in self.kept}
         in_place = dict(pairs) if matrices else {}
         self._matrices = {c: lowering.form(in_place[real].expr) for c, real in matrices.items()}
         self._data_is_checked = False
@@ -127,17 +127,13 @@ class Compiled:
     # The rows that packing left out
 
     def row_sources(self) -> RowSources:
-        return RowSources.of(self.A.shape[0], self.rows, self.kept)
+        return RowSources.of(self.A.shape[0], self._cones, self.rows, self.kept)
 
     @cached_property
     def _every_row(self) -> Compiled:
-        whole, (sources, _, firsts) = copy.copy(self), self.row_sources()
+        whole, (sources, _, rows, cones) = copy.copy(self), self.row_sources()
         whole.kept, whole.packed_model, whole.A, whole.b = {}, None, self.A.picked(sources), self.b.picked(sources)
-        whole._domains = self._domains
-        starts, cones = firsts.tolist(), self._cones
-        whole.rows = {c: slice(starts[rows.start], starts[rows.stop]) for c, rows in self.rows.items()}
-        zero, linear = starts[cones.zero], starts[cones.zero + cones.nonneg]
-        whole._cones = Cones(zero, linear - zero, cones.soc, cones.psd, cones.exp)
+        whole._domains, whole.rows, whole._cones = self._domains, rows, cones
         return whole
 
     @property
@@ -214,7 +210,7 @@ class Compiled:
 
         def dual(c: Constraint) -> Any:
             own = z[self.rows[c]]
-            return sparse_array(c.shape, self.kept[c], own) if c in self.kept else c._dual_from(own)
+            return self.kept[c].placed(own) if c in self.kept else c._dual_from(own)
 
         if self.rewriting is None:
             return {c: dual(c) for c in self.constraints}

@@ -50,7 +50,7 @@ class VectorMap(NamedTuple):
 
     def picked(self, sources: Array) -> VectorMap:
         size = len(self.base)
-        terms = self.terms(np.arange(size), np.zeros(size, int), size).merged().picked(sources)
+        terms = self.terms(np.arange(size), np.zeros(size, int), size + 1).merged().picked(sources)
         return VectorMap.of(len(sources), terms.rows, terms.values, terms.slots)
 
     def push_forward(self, change: Array) -> Array:
@@ -96,9 +96,9 @@ class MatrixMap(NamedTuple):
         return Csc(self.shape, self.indptr, self.indices, self.data.at(theta))
 
     def picked(self, sources: Array) -> MatrixMap:
-        """The matrix whose row k is this one's row sources[k]."""
+        """The matrix whose row k is this one's row sources[k]. The row after its last is empty."""
         m, n = self.shape
-        terms = self.data.terms(self.indices.astype(int), np.arange(n).repeat(np.diff(self.indptr)), m)
+        terms = self.data.terms(self.indices.astype(int), np.arange(n).repeat(np.diff(self.indptr)), m + 1)
         return MatrixMap.of((len(sources), n), terms.merged().picked(sources))
 
 

@@ -106,7 +106,7 @@ def reduced(node: Any, x: Packed, others: Sequence[Expression]) -> Expression:
     """
     results = _results(node, x)
     counts, order = np.bincount(results, minlength=node.size), results.argsort(kind="stable")
-    firsts, power = counts.cumsum() - counts, _power(node)
+    firsts, power = counts.cumsum() - counts, power_of(node)
     copies = math.ceil(node.k) if isinstance(node, SumLargest) else 0 if power and x.rest == 0 else 1
     needed = np.maximum(counts + copies, 1)
     widths = np.minimum(needed if node.size == 1 else 1 << np.ceil(np.log2(needed)).astype(int), node._length)
@@ -132,7 +132,7 @@ def reduced(node: Any, x: Packed, others: Sequence[Expression]) -> Expression:
     return reshaped(gathered(Concatenate(parts), widths.argsort(kind="stable").argsort()), *node.shape)
 
 
-def _power(node: Any) -> float | None:
+def power_of(node: Any) -> float | None:
     """The p of a function of Σ|xᵢ|ᵖ."""
     if isinstance(node, Pnorm):
         return node.p

@@ -8,6 +8,7 @@ import numpy as np
 
 from dcp.canon.packing import Packing
 from dcp.expressions.arrays import dense, sparse_array
+from dcp.expressions.cones import PSD
 from dcp.expressions.constraints import Constraint
 from dcp.expressions.evaluation import evaluate
 from dcp.expressions.expression import Expression
@@ -26,11 +27,13 @@ def residual(constraint: Constraint) -> Any:
     packing = Packing(constraint.args, new_variables=False)
     found = packing.constraint(constraint)._residual()
     kept = packing.kept.get(constraint)
-    return found if found is None or kept is None else _spread(constraint, kept[:-1], dense(found))
+    if found is None or kept is None:
+        return found
+    return found.max() if isinstance(constraint, PSD) else kept.spread(dense(found))
 
 
-def _spread(part: Any, entries: Any, stored: Any) -> Any:
-    """An array in the shape of an expression or constraint. What is stored beyond `entries` fills the rest."""
+def _spread(part: Expression, entries: Any, stored: Any) -> Any:
+    """An array in the shape of an expression. What is stored beyond `entries` fills the rest."""
     own, rest = stored[: len(entries)], stored[len(entries) :]
     if not rest.any():
         return sparse_array(part.shape, entries, own)

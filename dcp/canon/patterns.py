@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from dcp.atoms.rearranging import UpperTri
 from dcp.atoms.wraps import Wrap
 from dcp.expressions.arithmetic import MatMul
 from dcp.expressions.arrays import Array, Shape, reduced_shape
@@ -47,6 +48,10 @@ def destinations(node: LinearMap, entries: Array) -> tuple[Array, Array] | None:
     """Positions in `entries`, which are of the arguments joined, and where each goes. None for other maps."""
     if isinstance(node, Index):
         return _in_index(node, entries)
+    if isinstance(node, UpperTri) and node.ndim == 2:
+        side = node.args[0].shape[0]
+        i, j = np.divmod(entries, side)
+        return np.flatnonzero(i < j), (entries - (i + 1) * (i + 2) // 2)[i < j]
     places = _one_place_each(node, entries)
     return None if places is None else (np.arange(len(entries)), places)
 

@@ -67,6 +67,8 @@ def nonzeros(value: Any) -> tuple[Array, Array]:
 
 def entries_at(value: Any, entries: Array) -> Array:
     """The values at some flat positions of a dense or sparse array."""
+    if is_sparse(value) and value.ndim == 1:
+        value = value.reshape(1, -1)
     if not is_sparse(value) or value.ndim != 2:
         return np.asarray(dense(value)).flat[entries]
     return dense(value.tocsr()[np.divmod(entries, value.shape[1])]).ravel() if len(entries) else value.data[:0]

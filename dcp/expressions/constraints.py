@@ -99,6 +99,7 @@ class Constraint(Labelled):
     _dual: Any = None
     _solved: Any = None  # the last solve that this constraint took part in
     _index: Labels = ()
+    _stands_for: Any = None  # in a model of stored entries: the user's constraint, and the entries that this keeps
 
     def __init__(self, args: Sequence[Any], constr_id: int | None = None) -> None:
         self.args = tuple([arg if isinstance(arg, Expression) else Constant(arg) for arg in args])

@@ -55,6 +55,7 @@ class Leaf(Expression):
     _own_traits: int
     delta: Any = None
     gradient: Any = None
+    _stands_for: Any = None  # in a model of stored entries: the user's leaf, and the entries that this holds
 
     def _declare(self, shape: Any, name: str | None, value: Any, id: int | None, given: Any) -> None:
         if name is not None and not isinstance(name, str):
@@ -165,6 +166,9 @@ class Leaf(Expression):
 
     def _check_attributes(self, value: Any) -> None:
         attributes = self._attributes
+        if is_sparse(value) and "diag" in attributes and self.is_real():  # its eigenvalues are its entries
+            holds = {"PSD": (value.data >= 0).all(), "NSD": (value.data <= 0).all()}
+            attributes = {name: setting for name, setting in attributes.items() if not holds.get(name)}
         if is_sparse(value) and attributes.keys() <= {*rules.PATTERNED, "symmetric", "nonneg", "nonpos", "complex"}:
             (where, stored), allowed = nonzeros(value), rules.pattern(attributes, self.shape)
             # The two triangles may differ by round-off, as those of a dense value may.
