@@ -11,23 +11,26 @@ from dcp.analysis import margins
 from dcp.analysis.divergence import NO_MULTIPLIER, divergence, limit_of
 from dcp.analysis.solves import PrimalDual, cone_form, current, is_geometric, require_duals, sense_of, values_at
 from dcp.canon.model import Solved
-from dcp.expressions.arrays import Array, dense
+from dcp.canon.stored_model import StoredModel
+from dcp.expressions.arrays import Array, dense, is_sparse
 from dcp.expressions.constraints import Constraint
 from dcp.expressions.labels import labelled
 from dcp.expressions.leaves import Variable
 
 
 def shadow_price(constraint: Constraint) -> Any:
-    solved = current(constraint._solved, "shadow_price")
+    stored = StoredModel.of(current(constraint._solved, "shadow_price"))
+    solved, own = stored.solved, stored.constraint(constraint)
     require_duals(solved, "shadow_price")
-    price = price_of(solved, constraint)
+    price = price_of(solved, own)
     if cases := divergence(solved):
-        rates = [price_of(case, constraint) for case in cases]
+        rates = [price_of(case, own) for case in cases]
         limit = list(map(limit_of, *rates)) if isinstance(price, list) else limit_of(*rates)
         if any(np.isinf(part).any() for part in (limit if isinstance(limit, list) else [limit])):
             warn(f"`{constraint}` has no finite price: {NO_MULTIPLIER}")
             price = limit
-    return labelled(price, constraint._index) if constraint._index else price
+    price = stored.multiplier(constraint, price)
+    return labelled(price, constraint._index) if constraint._index and not is_sparse(price) else price
 
 
 def price_of(solved: Solved, constraint: Constraint) -> Any:
@@ -44,18 +47,19 @@ def price_of(solved: Solved, constraint: Constraint) -> Any:
 
 
 def reduced_cost(variable: Variable) -> Any:
-    solved = current(variable._solved, "reduced_cost")
+    stored = StoredModel.of(current(variable._solved, "reduced_cost"))
+    solved, own = stored.solved, stored.leaf(variable)
     require_duals(solved, "reduced_cost")
     if not variable._attributes:
         return variable._presented(np.zeros(variable.shape))
     if cases := divergence(solved):
-        limit = limit_of(*(reduced_costs(case, bound_multipliers(case))[variable] for case in cases))
+        limit = limit_of(*(reduced_costs(case, bound_multipliers(case))[own] for case in cases))
         if np.isinf(limit).any():
             warn(f"{variable} has no finite reduced cost: {NO_MULTIPLIER}")
-            return variable._presented(limit)
+            return stored.gradient_in(variable, limit)
     if "reduced costs" not in solved.cache:
         solved.cache["reduced costs"] = reduced_costs(solved, bound_multipliers(solved))
-    return variable._presented(solved.cache["reduced costs"][variable].copy())
+    return stored.gradient_in(variable, solved.cache["reduced costs"][own].copy())
 
 
 def reduced_costs(solved: Solved, multipliers: Array) -> dict[Variable, Array]:

@@ -13,14 +13,14 @@ from dcp.analysis.derivatives.frames import VANISHED
 from dcp.analysis.derivatives.linearisation import linearised
 from dcp.analysis.derivatives.system import System, survives
 from dcp.analysis.divergence import divergence, limit_of
-from dcp.analysis.report import Table, entry_names
+from dcp.analysis.report import Table, names_of
 from dcp.analysis.solves import PrimalDual, by_entry, columns_of, is_geometric, is_too_dear_to_factor, rows_of, sense_of
 from dcp.canon.model import Solved
+from dcp.canon.stored_model import Vector
 from dcp.error import SolverError
 from dcp.expressions.arrays import Array, dense
 from dcp.expressions.attributes import ORDERED
 from dcp.expressions.constraints import Constraint
-from dcp.expressions.labels import labels_of
 from dcp.expressions.leaves import Variable
 from dcp.solvers.simplex import Ranges, ranging
 
@@ -160,8 +160,10 @@ class Reader:
             costs = {v: np.where(np.isinf(limit), limit, costs[v]) for v, limit in limits.items()}
         for variable, value in self.compiled.values(x * ~self.system.is_zero).items():
             if variable._attributes.keys() & _RESTRICTIONS[self.compiled.gp] or self.ranges:
-                names = entry_names(variable.shape, labels_of(variable))
+                names = names_of(variable)
                 cells = {"value": dense(value), "reduced_cost": costs[variable]} | self._cost_ranges(variable)
+                if variable._stands_for:  # mirrored entries share their column's
+                    cells["reduced_cost"] = costs[variable] / Vector(variable._stands_for[0]).counts
                 if self.drift is not None:
                     cells["unique"] = self.bound_drift[variable] == 0
                 table.add(len(names), variable=variable.name(), entry=names, **cells)

@@ -10,14 +10,17 @@ from typing import Any
 import numpy as np
 
 from dcp._extras import require
-from dcp.expressions.arrays import Shape
+from dcp.analysis import margins
+from dcp.expressions.arrays import Array, Shape
 from dcp.expressions.constraints import Constraint
-from dcp.expressions.labels import Labels
+from dcp.expressions.labels import Labels, labels_of
+from dcp.expressions.leaves import Leaf
 from dcp.expressions.printing import abridge
 
 PRINTED_ROWS = 30
 WIDEST_CELL = 56
 LINE = 100
+OTHERS = "others"  # the entries of a large sparse matrix that lie outside its pattern
 
 
 class Table:
@@ -137,6 +140,7 @@ class Report:
 
 def title(constraint: Constraint) -> str:
     """A constraint's label, or else its text."""
+    constraint = constraint._stands_for[0] if constraint._stands_for else constraint
     return constraint.format_labeled() if constraint.label is None else constraint.label
 
 
@@ -147,6 +151,34 @@ def entry_names(shape: Shape, labels: Labels = ()) -> list[Any]:
     if len(axes) > 1:
         return list(itertools.product(*axes))
     return list(axes[0]) if axes else [None]
+
+
+def names_of(part: Constraint | Leaf, places: Array | None = None) -> list[Any]:
+    """As `entry_names`, for some flat positions or for all. A stand-in has the names of its original's entries."""
+    original, kept = part._stands_for or (part, None)
+    if isinstance(original, Constraint):
+        shape, labels = margins.entries_of(original)
+    else:
+        shape, labels = original.shape, labels_of(original)
+    if kept is None:
+        return entry_names(shape, labels) if places is None else _named(places, shape, labels)
+    shape, own = kept.shape, slice(None) if places is None else places
+    names, copies = _named(kept.places[own], shape, labels), kept.copies()[own]
+    groups = np.flatnonzero(copies > 1)
+    if kept.others == "last":
+        return [OTHERS if count > 1 else name for name, count in zip(names, copies.tolist(), strict=True)]
+    ends = kept.places[own][groups] + (copies[groups] - 1) * (1 if kept.axis else shape[1])
+    for k, end in zip(groups.tolist(), _named(ends, shape, labels), strict=True):
+        names[k] = tuple(f"{a} to {end[axis]}" if axis == kept.axis else a for axis, a in enumerate(names[k]))
+    return names
+
+
+def _named(places: Array, shape: Shape, labels: Labels) -> list[Any]:
+    if not shape:
+        return [None] * len(places)
+    pairs = zip(np.unravel_index(places, shape), labels or (None,) * len(shape), strict=True)
+    axes = [(steps if axis is None else axis[steps]).tolist() for steps, axis in pairs]
+    return list(zip(*axes, strict=True)) if len(axes) > 1 else axes[0]
 
 
 def listing(names: Sequence[str], most: int = 5) -> str:

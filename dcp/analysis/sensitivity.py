@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,10 +12,13 @@ from dcp.analysis import margins, prices
 from dcp.analysis.divergence import NO_MULTIPLIER, divergence
 from dcp.analysis.perturbation import optimal_values
 from dcp.analysis.readings import Reader, Reading, rounded
-from dcp.analysis.report import Report, Table, entry_names, listing, new_axes, title
+from dcp.analysis.report import Report, Table, entry_names, listing, names_of, new_axes, title
 from dcp.analysis.solves import current, is_geometric, require_duals, values_at
+from dcp.canon.kept_entries import KeptEntries
 from dcp.canon.model import Solved
-from dcp.expressions.arrays import Array, dense, numeric
+from dcp.canon.packed_solves import with_every_row
+from dcp.canon.stored_model import StoredModel
+from dcp.expressions.arrays import Array, dense, dense_if_small, entries_at, is_sparse, numeric
 from dcp.expressions.cones import PSD
 from dcp.expressions.constraints import Constraint
 from dcp.expressions.labels import labelled
@@ -48,11 +52,12 @@ class Sensitivity(Report):
     (0.6471, True)
     """
 
-    def __init__(self, solved: Solved) -> None:
-        self._solved, reader = solved, Reader(solved)
+    def __init__(self, stored: StoredModel, written: Solved) -> None:
+        solved = self._solved = stored.solved
+        self._stored, self._written, reader = stored, written, Reader(solved)
         constraints = [c for c in dict.fromkeys(solved.model.constraints) if solved.duals.get(c) is not None]
         values = values_at(solved, [arg for constraint in constraints for arg in constraint.args])
-        self._readings = {constraint: reader.reading(constraint, values) for constraint in constraints}
+        self._readings = {c: _of_copies(c, reader.reading(c, values)) for c in constraints}
         self.value = solved.value or 0.0
         tables = {"constraints": self._constraint_table(), "variables": reader.variable_table()}
         doubtful = [title(c) for c, r in self._readings.items() if r.unique is not None and not r.unique.all()]
@@ -66,7 +71,7 @@ class Sensitivity(Report):
     def _constraint_table(self) -> Table:
         table = Table("constraint", "entry", *Reading._fields)
         for constraint, reading in self._readings.items():
-            names = entry_names(*margins.entries_of(constraint))
+            names = names_of(constraint)
             table.add(len(names), constraint=title(constraint), entry=names, **reading._asdict())
         costs = table.columns["elasticity" if is_geometric(self._solved) else "price"]
         table.sort(rounded(np.abs(costs)), table.columns["binding"])
@@ -100,19 +105,24 @@ class Sensitivity(Report):
         return self._solved.program is not None and bool(self._solved.program.integer.any())
 
     def _reading(self, constraint: Constraint | str) -> tuple[Constraint, Reading]:
+        """The constraint's stand-in, with its reading."""
         if isinstance(constraint, str):
-            named = [c for c in self._readings if c.label == constraint]
+            named = [c for c in map(self._stored.original, self._readings) if c.label == constraint]
             if len(named) != 1:
                 raise KeyError(f"{len(named)} constraints of this problem have the label {constraint!r}")
             constraint = named[0]
-        if not isinstance(constraint, Constraint) or constraint not in self._readings:
+        if not isinstance(constraint, Constraint) or (own := self._stored.constraint(constraint)) not in self._readings:
             raise KeyError(f"`{constraint}` is not a constraint of this problem with a dual")
-        return constraint, self._readings[constraint]
+        return own, self._readings[own]
 
     def __getitem__(self, constraint: Constraint | str) -> Reading:
         """The `Reading` of a constraint, or of the constraint with this label."""
-        constraint, reading = self._reading(constraint)
-        return Reading(*(labelled(part, margins.entries_of(constraint)[1]) for part in reading))
+        own, reading = self._reading(constraint)
+        constraint = self._stored.original(own)
+        if constraint in self._stored.kept:
+            reading = _in_whole_shape(constraint, self._stored.kept[constraint], reading)
+        labels = margins.entries_of(constraint)[1]
+        return Reading(*(part if is_sparse(part) else labelled(part, labels) for part in reading))
 
     def bound(self, changes: Mapping[Any, Any]) -> float:
         """The best that the optimum can be after changes of the right-hand sides, however large.
@@ -141,6 +151,8 @@ class Sensitivity(Report):
         return float(self.value * np.exp(total) if is_geometric(self._solved) else self.value + total)
 
     def _effect(self, constraint: Constraint, reading: Reading, given: Any) -> float:
+        if (kept := self._stored.kept.get(original := self._stored.original(constraint))) is not None:
+            return np.sum(reading.price * _at_kept_entries(original, kept, numeric(given)))
         change, price = np.asarray(dense(numeric(given))), reading.price
         if isinstance(constraint, PSD) and change.ndim >= 2:
             price = prices.price_of(self._solved, constraint)
@@ -173,7 +185,11 @@ class Sensitivity(Report):
             Where to draw. By default, in a new figure.
         """
         constraint, reading = self._reading(constraint)
-        direction, gp = _direction(constraint, entry), is_geometric(self._solved)
+        original, gp = self._stored.original(constraint), is_geometric(self._solved)
+        if original in self._stored.kept and entry is not None and entry not in names_of(constraint):
+            whole = with_every_row(self._written)  # for an entry that has no row of its own
+            return Sensitivity(StoredModel.of(whole), whole).plot(original, entry, changes, ax)
+        direction = _direction(constraint, entry)
         steps = self._steps(constraint, direction) if changes is None else np.sort(np.ravel(changes)).astype(float)
         if gp:
             moves = [
@@ -207,11 +223,36 @@ class Sensitivity(Report):
         return np.linspace(-1, 1, PLOTTED) * (size if size > NO_RANGE or right.any() else 1.0)
 
 
+def _of_copies(constraint: Constraint, reading: Reading) -> Reading:
+    """Entries that repeat one row can share its price in any way."""
+    _, kept = constraint._stands_for or (None, None)
+    if kept is None or reading.unique is None:
+        return reading
+    return reading._replace(unique=reading.unique & ((kept.copies() == 1) | (reading.price == 0)))
+
+
+def _in_whole_shape(constraint: Constraint, kept: KeptEntries, reading: Reading) -> Reading:
+    """The first of the entries that repeat one row has all of its price."""
+    if isinstance(constraint, PSD):
+        unique = None if reading.unique is None else reading.unique.all()
+        return Reading(reading.slack.min(), reading.binding.any(), reading.price.sum(), None, unique)
+    shown = Reading(*(None if part is None else kept.shown(part) for part in reading._replace(price=None)))
+    return shown._replace(price=dense_if_small(kept.placed(reading.price)))
+
+
+def _at_kept_entries(constraint: Constraint, kept: KeptEntries, change: Any) -> Array:
+    entries = change.data if is_sparse(change) else change
+    is_partial = isinstance(constraint, PSD) and change.ndim == 1
+    if not np.isfinite(entries).all() or is_partial or change.shape != kept.shape[len(kept.shape) - change.ndim :]:
+        raise ValueError(f"the change for `{constraint}` must be finite: a number, or of shape {kept.shape}")
+    return entries_at(change, kept.places % math.prod(change.shape))
+
+
 def _direction(constraint: Constraint, entry: Any) -> Array:
-    shape, labels = margins.entries_of(constraint)
+    shape = margins.entries_of(constraint)[0]
     if entry is None:
         return np.ones(shape)
-    for names in entry_names(shape, labels), entry_names(shape):
+    for names in names_of(constraint), entry_names(shape):
         if entry in names:
             return (np.arange(len(names)) == names.index(entry)).reshape(shape).astype(float)
     raise KeyError(f"`{constraint}` has no entry {entry!r}")
@@ -220,4 +261,4 @@ def _direction(constraint: Constraint, entry: Any) -> Array:
 def sensitivity(solved: Solved | None) -> Sensitivity:
     solved = current(solved, "sensitivity()")
     require_duals(solved, "sensitivity()")
-    return Sensitivity(solved)
+    return Sensitivity(StoredModel.of(solved), solved)

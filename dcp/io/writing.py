@@ -28,16 +28,19 @@ def write(compiled: Compiled, path: str | os.PathLike[str]) -> None:
     )
 
 
-def entry_names(name: str, shape: Shape) -> list[str]:
-    return [f"{name}[{','.join(map(str, index))}]" for index in np.ndindex(shape)] if shape else [name]
+def entry_names(name: str, shape: Shape, entries: Array | None = None) -> list[str]:
+    """Of all entries, or of those at some flat positions."""
+    if not shape:
+        return [name]
+    indices = np.ndindex(shape) if entries is None else np.transpose(np.unravel_index(entries, shape)).tolist()
+    return [f"{name}[{','.join(map(str, index))}]" for index in indices]
 
 
 def _column_names(compiled: Compiled, count: int) -> list[str]:
     names = np.array([f"aux{j}" for j in range(count)], object)
     for variable in compiled.variables:
         stored, columns = compiled.layouts[variable]
-        own = np.array(entry_names(variable.name(), variable.shape), object)
-        names[columns] = own if stored is None else own[stored]
+        names[columns] = np.array(entry_names(variable.name(), variable.shape, stored), object)
     return names.tolist()
 
 
@@ -52,7 +55,10 @@ def _rows(compiled: Compiled, program: ConeProgram) -> RowData:
         rows = compiled.rows[constraint]
         order.append(index[rows])
         count, unclaimed[rows] = len(order[-1]), False
-        names += entry_names(name, constraint.shape if constraint.size == count else (count,))
+        if constraint in compiled.kept:
+            names += entry_names(name, constraint.shape, compiled.kept[constraint].places)
+        else:
+            names += entry_names(name, constraint.shape if constraint.size == count else (count,))
         if floor is not None:
             lower[rows], unclaimed[compiled.rows[floor]] = -b[compiled.rows[floor]], False
         elif isinstance(constraint, NonNeg) or (isinstance(constraint, Inequality) and constraint._flipped):
@@ -71,7 +77,11 @@ def _named_constraints(compiled: Compiled) -> Iterator[tuple[str, Constraint, Co
     constraints, floor = compiled.constraints, None
     for k, (constraint, following) in enumerate(zip(constraints, [*constraints[1:], None], strict=False)):
         if constraint is not floor and constraint in compiled.rows:
-            floor = following if _is_range(constraint, following) else None
+            floor = (
+                following
+                if compiled.kept.keys().isdisjoint((constraint, following)) and _is_range(constraint, following)
+                else None
+            )
             yield constraint.label or f"c{k}", constraint, floor
 
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from dcp.canon.compiled import Compiled
 from dcp.compat.options import configure
-from dcp.expressions.arrays import Array, dense
+from dcp.expressions.arrays import Array
 from dcp.expressions.constraints import Comparison
 from dcp.expressions.leaves import Parameter
 from dcp.solvers.csc import Csc
 from dcp.solvers.pipeline import Solver
 from dcp.solvers.solution import SOLVER_ERROR, UNBOUNDED, UNBOUNDED_INACCURATE
+from dcp.sweeps._stacks import stacked
 
 
 class Job(NamedTuple):
@@ -102,23 +103,27 @@ def _quick_programs(job: Job, cases: list[Array]) -> list[Any]:
     ]
 
 
-def stacked_values(compiled: Compiled, x: Array) -> dict[Any, Array]:
+def stacked_values(compiled: Compiled, x: Array) -> dict[Any, Any]:
     """Each variable's values, with the cases along the first axis."""
     layouts = {variable: compiled.layouts[variable] for variable in compiled.variables}
     if compiled.rewriting is None and all(layout.entries is None for layout in layouts.values()):
         x = np.clip(x, compiled.lower, compiled.upper)
         return {v: x[:, layout.columns].reshape(len(x), *v.shape) for v, layout in layouts.items()}
     each = [compiled.values(row) for row in x]
-    return {variable: np.array([dense(values[variable]) for values in each]) for variable in each[0]}
+    return {variable: stacked([values[variable] for values in each]) for variable in each[0]}
 
 
 def stacked_duals(compiled: Compiled, z: Array) -> dict[Any, Any]:
     """Each constraint's duals likewise. A dual that is a list stays one."""
-    if compiled.rewriting is None and all(isinstance(c, Comparison) for c in compiled.constraints):
+    if (
+        compiled.rewriting is None
+        and not compiled.kept
+        and all(isinstance(c, Comparison) for c in compiled.constraints)
+    ):
         return {c: z[:, compiled.rows[c]].reshape(len(z), *c.shape) for c in compiled.constraints}
     each = [compiled.duals(row) for row in z]
     columns = {constraint: [duals[constraint] for duals in each] for constraint in each[0]}
     return {
-        constraint: list(map(np.array, zip(*duals, strict=True))) if isinstance(duals[0], list) else np.array(duals)
+        constraint: list(map(np.array, zip(*duals, strict=True))) if isinstance(duals[0], list) else stacked(duals)
         for constraint, duals in columns.items()
     }

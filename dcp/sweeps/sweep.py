@@ -15,10 +15,11 @@ from dcp._extras import require
 from dcp.canon.compiled import Compiled
 from dcp.compat.options import configure
 from dcp.expressions import labels
-from dcp.expressions.arrays import Array, dense, rounding_of
-from dcp.expressions.attributes import MIRRORED
+from dcp.expressions.arrays import Array, dense, entries_at, rounding_of
+from dcp.expressions.attributes import MIRRORED, PATTERNED, pattern
 from dcp.expressions.constraints import Constraint
 from dcp.expressions.leaves import Parameter, Variable
+from dcp.sweeps._stacks import Stacks, are_large_and_sparse, held, stacked
 from dcp.sweeps.batch import Job, Outcomes, describe_error, stacked_duals, stacked_values
 from dcp.sweeps.executors import cores, run_batches, worker_count
 
@@ -31,6 +32,7 @@ QUIET_SECONDS = 2.0  # before the progress bar appears
 class Sweep:
     """The result of `Problem.sweep`. The cases lie along the first axis of every array, in the order given.
 
+    Sparse matrices with over 10⁸ entries in all cases together come as a list of sparse arrays.
     What a case lacks is NaN. `result[key]` gives the values of a variable or parameter, or the duals of a constraint.
 
     Attributes
@@ -60,22 +62,22 @@ class Sweep:
     values: Array
     statuses: list[str]
     messages: list[str]
-    parameters: dict[Parameter, Array]
-    variables: dict[Variable, Array]
-    duals: dict[Constraint, Any]
+    parameters: Mapping[Parameter, Array]
+    variables: Mapping[Variable, Array]
+    duals: Mapping[Constraint, Any]
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, key: Any) -> Any:
         """The values of a variable or parameter, or the duals of a constraint."""
-        found: dict[Any, Any] = {**self.parameters, **self.variables, **self.duals}
+        found: Mapping[Any, Any] = next((own for own in (self.parameters, self.variables) if key in own), self.duals)
         return found[key]
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each case: its parameters, status, value and variables.
 
-        Each entry of an array has a column of its own.
+        Each entry of an array has a column of its own. Of a large sparse matrix, only those in its pattern do.
 
         Examples
         --------
@@ -100,10 +102,15 @@ class Sweep:
 
 def _columns(leaves: Mapping[Any, Array]) -> list[tuple[str, Array]]:
     columns = []
-    for leaf, values in leaves.items():
-        for place in np.ndindex(leaf.shape):
+    for leaf, values in (leaves.held if isinstance(leaves, Stacks) else leaves).items():
+        places: Any = np.ndindex(leaf.shape)
+        if values.dtype == object:
+            entries: Any = pattern(leaf._attributes, leaf.shape)
+            places = np.transpose(np.unravel_index(entries, leaf.shape)).tolist()
+            values = np.array([entries_at(matrix, entries) for matrix in values])
+        for place, column in zip(places, values.reshape(len(values), -1).T, strict=True):
             names = [k if axis is None else axis[k] for k, axis in zip(place, labels.labels_of(leaf), strict=True)]
-            columns.append((f"{leaf}[{', '.join(map(str, names))}]" if place else str(leaf), values[:, *place]))
+            columns.append((f"{leaf}[{', '.join(map(str, names))}]" if place else str(leaf), column))
     return columns
 
 
@@ -134,9 +141,8 @@ def sweep(
         np.concatenate, zip(*map(finished.get, range(len(batches))), strict=True)
     )
     optima = np.array([compiled.objective_value(objective) for objective in objectives.tolist()])
-    return Sweep(
-        optima, statuses.tolist(), messages.tolist(), cases, stacked_values(compiled, x), stacked_duals(compiled, z)
-    )
+    results = map(held, (cases, stacked_values(compiled, x), stacked_duals(compiled, z)))
+    return Sweep(optima, statuses.tolist(), messages.tolist(), *results)
 
 
 def _cases(compiled: Compiled, values: Mapping[Parameter, Any]) -> dict[Parameter, Array]:
@@ -147,6 +153,10 @@ def _cases(compiled: Compiled, values: Mapping[Parameter, Any]) -> dict[Paramete
         if parameter not in set(compiled.parameters):
             raise ValueError(f"{parameter!r} is not a parameter of this problem")
         if not hasattr(given, "shape"):
+            given = list(given)
+            if not PATTERNED.isdisjoint(parameter._attributes) and are_large_and_sparse(given, parameter.shape):
+                cases[parameter] = stacked([matrix.copy() for matrix in given])
+                continue
             given = [dense(value) for value in given]
         array = np.asarray(given)
         if array.ndim == 0 or array.shape[1:] != parameter.shape or not len(array):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dcp.analysis.adjoints import pull_back
+from dcp.analysis.derivatives.factored import FactoredSlope
 from dcp.analysis.derivatives.frames import TINY, Triplets
 from dcp.analysis.solves import PrimalDual, columns_of
 from dcp.atoms.factors import Factor
@@ -22,6 +23,8 @@ from dcp.expressions.leaves import Leaf, Parameter
 from dcp.expressions.linear import Reshape
 from dcp.expressions.traits import NO_PARAMETERS
 from dcp.solvers.program import ConeProgram
+
+LEAST_FACTORED = 200  # entries of a function of parameters, from which its Jacobian is not multiplied out
 
 
 class Link:
@@ -113,14 +116,19 @@ def _slopes(node: Expression, start: int, values: Mapping[Parameter, Any], param
             )
             yield slice(start, start + node.size), slice(None), [matrix, FactorSlope.of(evaluate(node, values))]
             return
+        if node.size >= LEAST_FACTORED and (
+            slope := FactoredSlope.of(node, values, parameters.starts, parameters.size)
+        ):
+            yield slice(start, start + node.size), slice(None), [slope]
+            return
         from scipy.sparse import coo_array, eye_array
 
         found = pull_back({node: eye_array(node.size, format="csr")}, evaluate_all([node], values), "parameter")
         if found is None:
             raise ValueError(f"{node} has no derivative at the parameters' values")
         for parameter in found.keys() & parameters.starts.keys():
-            slope = coo_array(found[parameter])
-            yield start + slope.row, parameters.starts[parameter] + slope.col, slope.data
+            rates = coo_array(found[parameter])
+            yield start + rates.row, parameters.starts[parameter] + rates.col, rates.data
 
 
 def variable_link(compiled: Compiled, x: Array, variables: LeafVector) -> Link:

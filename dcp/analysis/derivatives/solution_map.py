@@ -5,6 +5,7 @@ A gradient in a complex array is ∂/∂real + i·∂/∂imag. One in a symmetri
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -20,8 +21,9 @@ from dcp.analysis.divergence import NO_MULTIPLIER, divergence, limit_of
 from dcp.analysis.solves import PrimalDual, cone_form, current, is_geometric, require_duals, sense_of
 from dcp.canon.compiled import Compiled
 from dcp.canon.model import Solved
+from dcp.canon.stored_model import StoredModel
 from dcp.error import SolverError
-from dcp.expressions.arrays import Array, dense, numeric
+from dcp.expressions.arrays import Array, dense, dense_if_small, is_sparse, numeric
 from dcp.expressions.labels import labelled, labels_of
 from dcp.expressions.leaves import Leaf, Parameter, Variable
 from dcp.solvers.program import ConeProgram
@@ -176,18 +178,20 @@ def gradient(solved: Solved | None, parameter: Parameter) -> Any:
 
     solved = current(solved, "gradient()")
     _require_member(parameter, solved.parameter_values, "parameter")
+    stored = StoredModel.of(solved)
+    solved, own = stored.solved, stored.leaf(parameter)
     _differentiable(solved)
     if relaxed := divergence(solved):
         warn(f"the optimal value may not be differentiable in {parameter} here: {NO_MULTIPLIER}")
-        rates = (SolutionMap(case, [parameter], []).value_gradients()[parameter] for case in relaxed)
-        return parameter._presented(limit_of(*rates))
+        rates = (SolutionMap(case, [own], []).value_gradients()[own] for case in relaxed)
+        return stored.gradient_in(parameter, limit_of(*rates))
     tangent = Tangent.of(solved)
-    chain = SolutionMap(tangent.solved or solved, [parameter], [])
+    chain = SolutionMap(tangent.solved or solved, [own], [])
     if reason := chain.value_doubt() or (None if tangent.is_exact else EDGE):
         warn(f"the optimal value is not differentiable in {parameter} here: {reason}")
-        sides = (SolutionMap(near, [parameter], []) for near in beside(solved, [parameter]))
+        sides = (SolutionMap(near, [own], []) for near in beside(solved, [own]))
         chain = next((side for side in sides if not side.value_doubt()), chain)
-    return parameter._presented(chain.value_gradients()[parameter])
+    return stored.gradient_in(parameter, chain.value_gradients()[own])
 
 
 def jacobian(solved: Solved | None, variable: Variable, parameter: Parameter) -> Any:
@@ -199,37 +203,62 @@ def jacobian(solved: Solved | None, variable: Variable, parameter: Parameter) ->
             f"{variable} and {parameter} are both complex, so no one array holds the derivative: "
             "use derivative() or backward()"
         )
+    stored = StoredModel.of(solved)
+    found = _jacobian(stored.solved, stored.leaf(variable), stored.leaf(parameter))
+    if variable in stored.vectors or parameter in stored.vectors:
+        found = _between_matrices(stored, variable, parameter, found)
+    return found if is_sparse(found) else labelled(found + 0.0, labels_of(variable) + labels_of(parameter))
+
+
+def _jacobian(solved: Solved, variable: Variable, parameter: Parameter) -> Array:
     chain = _map_of_solution(solved, [parameter], [variable])
     shape = variable.shape + parameter.shape
     if variable.is_complex() or (parameter.is_real() and parameter.size < variable.size):
         units = within_structure(parameter, np.eye(parameter.size).reshape(parameter.size, *parameter.shape))
-        found = chain.forward(units.reshape(parameter.size, parameter.size)).reshape(shape)
-    else:
-        found = within_structure(parameter, chain.reverse(np.eye(variable.size)).T.reshape(shape))
-    return labelled(found + 0.0, labels_of(variable) + labels_of(parameter))
+        return chain.forward(units.reshape(parameter.size, parameter.size)).reshape(shape)
+    return within_structure(parameter, chain.reverse(np.eye(variable.size)).T.reshape(shape))
+
+
+def _between_matrices(stored: StoredModel, variable: Variable, parameter: Parameter, found: Array) -> Any:
+    """From the Jacobian between their stand-ins. One that is too large to be dense has a row for each flat entry."""
+    from scipy.sparse import coo_array
+
+    found = found.reshape(stored.leaf(variable).size, -1)
+    rows, columns = map(np.arange, found.shape)
+    if vector := stored.vectors.get(variable):
+        rows, found = vector.entries, found[vector.ranks]
+    if vector := stored.vectors.get(parameter):
+        columns, found = vector.entries, (found / vector.counts)[:, vector.ranks]
+    i, j = found.nonzero()
+    whole = dense_if_small(coo_array((found[i, j], (rows[i], columns[j])), shape=(variable.size, parameter.size)))
+    return whole if is_sparse(whole) else whole.reshape(variable.shape + parameter.shape)
 
 
 def backward(solved: Solved | None) -> None:
-    solved = current(solved, "backward()")
-    gradients = {v: np.ones(v.shape) if v.gradient is None else _given(v, "gradient") for v in solved.values}
-    for parameter, found in pull_back(solved, {v: g for v, g in gradients.items() if g.any()}).items():
-        parameter.gradient = parameter._presented(found)
+    stored = StoredModel.of(solved := current(solved, "backward()"))
+    gradients = {stored.leaf(v): _given(stored, v, "gradient", 1.0) for v in solved.values}
+    for own, found in pull_back(stored.solved, {v: g for v, g in gradients.items() if g.any()}).items():
+        stored.original(own).gradient = stored.gradient_in(stored.original(own), found)
 
 
 def derivative(solved: Solved | None) -> None:
-    solved = current(solved, "derivative()")
-    changes = {p: _given(p, "delta") for p in solved.parameter_values if p.delta is not None}
-    for variable, found in push_forward(solved, changes).items():
-        variable.delta = variable._presented(found)
+    stored = StoredModel.of(solved := current(solved, "derivative()"))
+    changes = {stored.leaf(p): _given(stored, p, "delta") for p in solved.parameter_values if p.delta is not None}
+    for own, found in push_forward(stored.solved, changes).items():
+        stored.original(own).delta = stored.change_of(stored.original(own), found)
 
 
-def _given(leaf: Leaf, name: str) -> Array:
-    value = np.asarray(dense(numeric(getattr(leaf, name))))
-    if value.shape != leaf.shape and value.size != 1:
+def _given(stored: StoredModel, leaf: Leaf, name: str, default: float = 0.0) -> Array:
+    """A leaf's `gradient` or `delta`, as that of its stand-in."""
+    value = numeric(default if getattr(leaf, name) is None else getattr(leaf, name))
+    if value.shape != leaf.shape and math.prod(value.shape) != 1:
         raise ValueError(f"{leaf} has shape {leaf.shape}, but its {name} has shape {value.shape}")
-    if not np.isfinite(value).all():
+    if not np.isfinite(value.data if is_sparse(value) else value).all():
         raise ValueError(f"the {name} of {leaf} holds NaN or an infinite value")
-    return value if value.shape == leaf.shape else np.full(leaf.shape, value.item())
+    value = value if value.shape == leaf.shape else dense(value).item()
+    if vector := stored.vectors.get(leaf):
+        return vector.gradient(value) / (1 if name == "gradient" else vector.counts)
+    return np.asarray(dense(value)) if np.shape(value) == leaf.shape else np.full(leaf.shape, value)
 
 
 def _require_member(leaf: Any, known: Mapping[Any, Any], role: str) -> None:

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from dcp.analysis import margins
-from dcp.analysis.report import Table, entry_names, title
+from dcp.analysis.report import Table, names_of, title
 from dcp.analysis.solves import by_entry, columns_of, rows_of
 from dcp.canon.compiled import Compiled
 from dcp.expressions.arrays import Array
 from dcp.expressions.constraints import Constraint
-from dcp.expressions.labels import labels_of
 from dcp.expressions.printing import format_number
 from dcp.solvers.program import ConeProgram
 
@@ -31,14 +30,11 @@ class Conditions:
         """A row for each entry of a constraint, and each bound, of which some condition is chosen."""
         table = Table("constraint", "entry", "multiplier")
         for constraint, rows in self._rows.items():
-            shape, labels = margins.entries_of(constraint)
-            places = np.flatnonzero(chosen[by_entry(rows, shape)].any(axis=-1))
+            places = np.flatnonzero(chosen[by_entry(rows, margins.entries_of(constraint)[0])].any(axis=-1))
             if len(places):
-                names, weights = entry_names(shape, labels), self._multipliers(constraint, rows, multipliers)
+                names, weights = names_of(constraint, places), self._multipliers(constraint, rows, multipliers)
                 weights = None if weights is None else weights.ravel()[places]
-                table.add(
-                    len(places), constraint=title(constraint), entry=[names[k] for k in places], multiplier=weights
-                )
+                table.add(len(places), constraint=title(constraint), entry=names, multiplier=weights)
         for k in chosen[self.m :].nonzero()[0].tolist():
             if (owner := self._columns.get(k % self.n)) is not None:
                 limit = self.program.lower[k] if k < self.n else self.program.upper[k - self.n]
@@ -81,7 +77,7 @@ class Conditions:
         )
         for part in self.compiled.variables:
             variable = written.get(part, part)
-            name, names = variable.name(), entry_names(variable.shape, labels_of(variable))
-            entries, columns = (places.tolist()[::-1] for places in columns_of(self.compiled, part))
-            found |= {column: (name, names[entry]) for entry, column in zip(entries, columns, strict=True)}
+            entries, columns = (places[::-1] for places in columns_of(self.compiled, part))
+            names = [(variable.name(), entry) for entry in names_of(variable, entries)]
+            found |= dict(zip(columns.tolist(), names, strict=True))
         return found

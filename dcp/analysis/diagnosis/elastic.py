@@ -12,7 +12,7 @@ from dcp.analysis.diagnosis.trials import is_linear
 from dcp.analysis.solves import by_entry, central, rows_of
 from dcp.canon.compiled import Compiled
 from dcp.expressions.arrays import Array, sparse_matrix
-from dcp.expressions.cones import FiniteSet
+from dcp.expressions.cones import PSD, FiniteSet
 from dcp.expressions.constraints import Constraint
 from dcp.solvers.cones.packing import block_rows, packed
 from dcp.solvers.csc import Csc
@@ -38,7 +38,7 @@ def cone_axis(cones: Cones) -> Array:
     )
 
 
-def _extended(program: ConeProgram, columns: Any, cost: float, lower: float, upper: float) -> ConeProgram:
+def _extended(program: ConeProgram, columns: Any, cost: Any, lower: float, upper: float) -> ConeProgram:
     """With more columns, which alone have a cost."""
     from scipy.sparse import hstack
 
@@ -61,11 +61,15 @@ def least_relaxation(compiled: Compiled, program: ConeProgram, settings: Setting
     # A lever is a column that moves the rows of one entry or cone. An equality has one each way for each part.
     axis, count = cone_axis(program.cones), 0
     levers: dict[Constraint, list[tuple[Array, complex]]] = {}
+    costs = [np.empty(0)]
     pieces = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
     for constraint in compiled.constraints:
         if isinstance(constraint, FiniteSet):
             continue
-        rows = by_entry(rows_of(compiled, constraint), margins.entries_of(constraint)[0])
+        # A stand-in's row counts for each entry that it stands for. A diagonal matrix moves as a whole, as any other.
+        original, kept = constraint._stands_for or (constraint, None)
+        is_by_entry = kept is not None and not isinstance(original, PSD)
+        rows = by_entry(rows_of(compiled, constraint), margins.entries_of(constraint if is_by_entry else original)[0])
         if margins.is_equality(constraint):
             moves = [(rows[..., k, None], sign, sign * 1j**k) for k in range(rows.shape[-1]) for sign in (1, -1)]
         else:
@@ -75,10 +79,11 @@ def least_relaxation(compiled: Compiled, program: ConeProgram, settings: Setting
             columns = count + np.arange(moved.size // moved.shape[-1]).reshape(moved.shape[:-1])
             pieces.append((moved.ravel(), columns.repeat(moved.shape[-1]), -sign * axis[moved.ravel()]))
             levers[constraint].append((columns, change))
+            costs.append(kept.copies() if kept and is_by_entry else np.ones(columns.size))
             count += columns.size
     i, j, values = map(np.concatenate, zip(*pieces, strict=True))
     added = sparse_matrix(i, j, values, (len(axis), count))
-    elastic = _extended(program, added, 1.0, 0.0, np.inf)
+    elastic = _extended(program, added, np.concatenate(costs), 0.0, np.inf)
     solution = Solver().solve(elastic, replace(settings, crossover=is_linear(elastic)))
     if not solution.status.startswith(OPTIMAL) or solution.x is None:
         return None

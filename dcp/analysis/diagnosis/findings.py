@@ -12,12 +12,13 @@ from dcp.analysis.diagnosis.conditions import Conditions
 from dcp.analysis.diagnosis.conflict import Conflict, find_conflict
 from dcp.analysis.diagnosis.elastic import least_relaxation, most_room
 from dcp.analysis.diagnosis.trials import TrialBudget, is_linear, without_objective
-from dcp.analysis.report import Report, Table, entry_names, listing, title
+from dcp.analysis.report import Report, Table, listing, names_of, title
 from dcp.analysis.solves import cone_form, current, side_settings
 from dcp.canon.model import Solved
-from dcp.expressions.arrays import dense
+from dcp.canon.stored_model import StoredModel
+from dcp.expressions.arrays import dense, is_sparse
 from dcp.expressions.constraints import Constraint
-from dcp.expressions.labels import labelled, labels_of
+from dcp.expressions.labels import labelled
 from dcp.expressions.leaves import Variable
 from dcp.solvers.pipeline import Solver
 from dcp.solvers.program import ConeProgram
@@ -72,7 +73,8 @@ class Diagnosis(Report):
     poorly_scaled: bool | None = None
     strictly_feasible: bool | None = None
 
-    def __init__(self, solved: Solved, budget: TrialBudget) -> None:
+    def __init__(self, stored: StoredModel, budget: TrialBudget) -> None:
+        self._stored, solved = stored, stored.solved
         super().__init__(f"The status is {solved.status}.", {})
         self.status = solved.status
         self._compiled, self._program = cone_form(solved, "diagnose()")
@@ -99,7 +101,7 @@ class Diagnosis(Report):
         nonlinear = slice(cones.zero + cones.nonneg, conditions.m)
         chosen[nonlinear] = ~(abs(certificate[nonlinear]) < NEGLIGIBLE * abs(certificate).max(initial=0))
         self._tables["conflict"] = conditions.table(chosen, certificate)
-        self.conflict, self.irreducible = conflict.constraints, budget.is_sure
+        self.conflict, self.irreducible = list(map(self._stored.original, conflict.constraints)), budget.is_sure
         count = len(self.conflict)
         self.summary = f"The problem is infeasible. A conflict has {count} constraint{'s' * (count != 1)}."
         if self.irreducible:
@@ -108,7 +110,9 @@ class Diagnosis(Report):
             cause = "time ran out" if budget.is_spent() else "some trials had no clear answer"
             self.notes.append(f"These cannot all hold. Fewer may suffice: {cause}.")
         if not np.isnan(certificate).any():
-            self.multipliers = {c: _presented(c, conditions.dual(c, certificate)) for c in self.conflict}
+            duals = (conditions.dual(c, certificate) for c in conflict.constraints)
+            pairs = zip(self.conflict, duals, strict=True)
+            self.multipliers = {c: _presented(c, self._stored.multiplier(c, dual)) for c, dual in pairs}
             self.notes.append("Weighted by the multipliers, they add up to 0 <= -1.")
         elif conflict.program.integer.any():
             self.notes.append("The conflict arises because variables must be integers, so it has no multipliers.")
@@ -127,12 +131,15 @@ class Diagnosis(Report):
             self.notes.append("No finite change of the right-hand sides was found that makes the problem feasible.")
             return
         self.relaxation = {}
-        for constraint, change in changes.items():
-            shape, labels = margins.entries_of(constraint)
-            places, names = np.flatnonzero(change), entry_names(shape, labels)
-            shown = np.exp(change) if self._compiled.gp else change
-            self.relaxation[constraint] = labelled(shown, labels)
-            entries = [names[k] for k in places]
+        for own, change in changes.items():
+            constraint, places = self._stored.original(own), np.flatnonzero(change)
+            whole = shown = np.exp(change) if self._compiled.gp else change
+            if change.shape and constraint in self._stored.kept:
+                whole = self._stored.kept[constraint].shown(change)
+            self.relaxation[constraint] = (
+                whole if is_sparse(whole) else labelled(whole, margins.entries_of(constraint)[1])
+            )
+            entries = names_of(own if change.shape else constraint, places)
             table.add(len(places), relax=title(constraint), entry=entries, **{kind: np.ravel(shown)[places]})
         self.notes.append(
             f"The {kind}s of the right-hand sides under `relax` are the least in total that make the whole problem "
@@ -146,10 +153,10 @@ class Diagnosis(Report):
         self.ray, table = {}, Table("variable", "entry", "direction")
         for variable, direction in found.items():
             direction = np.where(abs(direction) > NEGLIGIBLE * largest, direction, 0)
-            places, names = np.flatnonzero(direction), entry_names(variable.shape, labels_of(variable))
-            entries = [names[k] for k in places]
+            places, original = np.flatnonzero(direction), self._stored.original(variable)
+            entries = names_of(variable, places)
             table.add(len(places), variable=variable.name(), entry=entries, direction=direction.ravel()[places])
-            self.ray[variable] = variable._presented(direction)
+            self.ray[original] = self._stored.change_of(original, direction)
         table.sort(np.abs(table.columns["direction"]))
         self._tables["ray"], self.summary = table, "The problem is unbounded."
         self.notes.append(
@@ -221,7 +228,7 @@ def _is_infeasible(solved: Solved, program: ConeProgram, budget: TrialBudget) ->
 
 
 def _presented(constraint: Constraint, dual: Any) -> Any:
-    return labelled(dual, constraint._index) if constraint._index else dual
+    return labelled(dual, constraint._index) if constraint._index and not is_sparse(dual) else dual
 
 
 def diagnose(solved: Solved | None, time_limit: float | None) -> Diagnosis:
@@ -229,5 +236,6 @@ def diagnose(solved: Solved | None, time_limit: float | None) -> Diagnosis:
     if time_limit is not None and not time_limit >= 0:
         raise ValueError(f"time_limit must be a number of seconds, 0 or more, not {time_limit!r}")
     return Diagnosis(
-        solved, TrialBudget(side_settings(solved, time_limit=np.inf if time_limit is None else time_limit))
+        StoredModel.of(solved),
+        TrialBudget(side_settings(solved, time_limit=np.inf if time_limit is None else time_limit)),
     )
