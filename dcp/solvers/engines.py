@@ -134,6 +134,11 @@ def by_simplex(program: ConeProgram, state: State) -> Iterator[Candidate]:
     return simplex.candidates(program, state.settings, state.budget)
 
 
+def simplex_for_a_while(program: ConeProgram, state: State) -> Iterator[Candidate]:
+    most = simplex.work_worth_risking(state.program._A)
+    return simplex.candidates(program, state.settings, state.budget, most_work=most)
+
+
 def crossover(program: ConeProgram, state: State) -> Iterator[Candidate]:
     return simplex.candidates(program, state.settings, state.budget, start=state.point)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from dcp.solvers.budget import Budget
 from dcp.solvers.judge import ACCEPTED, FINAL, INACCURATE, Judge, Verdict
 from dcp.solvers.program import ConeProgram
+from dcp.solvers.reductions.presolve import Presolved, presolve
 from dcp.solvers.reductions.round_off import without_round_off
 from dcp.solvers.scaling import Scaling
 from dcp.solvers.settings import Settings
@@ -67,6 +68,10 @@ class State:
     def lacks_vertex(self) -> bool:
         found = self.best.candidate
         return self._wants_vertex and found.x is not None and found._basis is None and found.bound is None
+
+    @cached_property
+    def presolved(self) -> Presolved | None:
+        return presolve(self.program)
 
     @cached_property
     def working_set(self) -> WorkingSet | None:

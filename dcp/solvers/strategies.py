@@ -30,6 +30,7 @@ from dcp.solvers.engines import (
     polish,
     projection,
     restart,
+    simplex_for_a_while,
     warm_first_order,
     warm_interior,
     working_set,
@@ -85,6 +86,12 @@ def is_tall_or_wide(state: State) -> bool:
         return False
     has_iterations = state.budget.iterations_left(WORKING_SET_ITERATIONS) >= WORKING_SET_ITERATIONS
     return state.settings.presolve and has_iterations and state.working_set is not None
+
+
+def has_long_sparse_columns(state: State) -> bool:
+    """`max_iters` is left to the interior-point method, since pivots would use it up at once."""
+    program = state.program
+    return state.settings.max_iters is None and program._is_linear and simplex.work_worth_risking(program._A) > 0
 
 
 def is_interior_dear(state: State) -> bool:
@@ -210,6 +217,7 @@ STRATEGIES: dict[str, tuple[Strategy, ...]] = {
     "auto": (
         Strategy("active set", has_last_active_set, (), active_set),
         Strategy("warm interior point", has_last_path, _FASTEST, warm_interior),
+        Strategy("simplex", has_long_sparse_columns, (steps.presolve_if_it_pays,), simplex_for_a_while),
         Strategy("working set", is_tall_or_wide, (), working_set),
         Strategy("interior point", is_interior_dear, (), passed_over),
         Strategy("interior point", may_interior_be_cheap, _FASTEST, interior_if_cheap),

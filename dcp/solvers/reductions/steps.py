@@ -27,7 +27,9 @@ SMALL_SEMIDEFINITE = 2e5  # columns³ + Σ side³ of a program that is solved so
 
 
 def presolve(program: ConeProgram, state: State) -> Reduction | None:
-    reduced = presolving.presolve(program) if state.settings.presolve else None
+    if not state.settings.presolve:
+        return None
+    reduced = state.presolved if program is state.program else presolving.presolve(program)
     if reduced and state.settings.verbose:
         print(f"presolve: {reduced}")
     return reduced

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -21,7 +22,11 @@ RECORDED_PIVOTS = 100  # single steps lose the guard against cycling, so an ordi
 
 
 def candidates(
-    program: ConeProgram, settings: Settings, budget: Budget, start: Candidate | None = None
+    program: ConeProgram,
+    settings: Settings,
+    budget: Budget,
+    start: Candidate | None = None,
+    most_work: float = math.inf,
 ) -> Iterator[Candidate]:
     """The vertex that meets the tolerance, and then one for a finer tolerance. An optimal `start` is crossed over."""
     if (program.lower > program.upper).any():
@@ -31,6 +36,7 @@ def candidates(
     budget.require_time(2 * SECONDS_PER_ENTRY * len(program._A.data))  # for the scaling
     lp = WarmLP.of(program)
     lp.tableau.primal_tolerance = lp.tableau.dual_tolerance = settings.tol_feas
+    lp.tableau.work_limit = most_work
     lp.refinements, most = 1, PIVOTS_PER_LINE * (100 + len(lp.side))
     journal = Journal(program, lp, budget, settings, "simplex" if start is None else "crossover")
     if start is None:
@@ -44,6 +50,9 @@ def candidates(
             _sharpen(lp)
             lp.discard_factors()
         outcome = lp.solve(max_iters=budget.iterations_left(1000 + len(lp.side) if is_finer else most))
+        if outcome is Outcome.STOPPED and lp.tableau.work >= most_work:
+            yield Candidate(message="it had not finished in a part of the time that the interior-point method needs")
+            return
         found = _candidate(lp, outcome, program)
         yield found if start else journal.recorded(found)
         if outcome is Outcome.STOPPED:
