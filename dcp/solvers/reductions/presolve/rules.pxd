@@ -49,7 +49,7 @@ cdef class Reducer:
     cdef bint is_implied(self, Line* column, double direction) noexcept
     cdef int try_substitution(self, Line* column) except -1
     cdef int bound_to_row(self, Line* column, double direction) except -1
-    cdef int substitute(self, Entry* pivot) except -1
+    cdef int substitute(self, Entry* pivot, Line* first_new) except -1
     cdef int merge_parallel(self, bint of_columns) except -1
     cdef void merge_rows(self, Line* row, Line* other, double ratio) noexcept
     cdef void merge_columns(self, Line* column, Line* other, double ratio) noexcept

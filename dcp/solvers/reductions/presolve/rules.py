@@ -252,11 +252,12 @@ class Reducer:
         if (keeps_lower and column.lower < -HUGE_BOUND) or (keeps_upper and column.upper > HUGE_BOUND):
             return 0
         if keeps_lower + keeps_upper <= allowed:
+            first_new = self.space.lines + self.space.line_count
             if keeps_lower:
                 self.bound_to_row(column, -1)
             if keeps_upper:
                 self.bound_to_row(column, 1)
-            self.substitute(pivot)
+            self.substitute(pivot, first_new)
         return 0
 
     def choose_pivot(self, column: cython.pointer[Line]) -> cython.pointer[Entry]:
@@ -313,10 +314,13 @@ class Reducer:
         if self.space.leeways:
             self.space.widen(row, LEEWAY * row.magnitude, LEEWAY * row.magnitude)
         self.space.record(BOUND_TO_ROW, row, column, direction)
-        return self.space.add_to_entry(row, column, direction)
+        return self.space.add_to_entry(row, column, direction, True)
 
-    def substitute(self, pivot: cython.pointer[Entry]) -> cython.int:
-        """Eliminate a free column from the objective and the other rows, by subtracting multiples of the pivot's."""
+    def substitute(self, pivot: cython.pointer[Entry], first_new: cython.pointer[Line]) -> cython.int:
+        """Eliminate a free column from the objective and the other rows, by subtracting multiples of the pivot's.
+
+        The rows from `first_new` on have no other entries.
+        """
         space, row, column = self.space, pivot.row, pivot.column
         space.remove(row)
         space.remove(column)
@@ -328,7 +332,7 @@ class Reducer:
                 ratio, down = across.value / pivot.value, column.first
                 shift(across.column, -ratio * column.value, fabs(ratio) * column.magnitude)
                 while down:
-                    space.add_to_entry(down.row, across.column, -ratio * down.value)
+                    space.add_to_entry(down.row, across.column, -ratio * down.value, down.row >= first_new)
                     down = down.down
             across = across.right
         down = column.first

@@ -94,7 +94,7 @@ cdef class Workspace:
     cdef Line* next_touched(self) noexcept
     cdef Step* record(self, Action action, Line* line, Line* other, double factor) noexcept
     cdef Line* add_row(self, double value) noexcept
-    cdef int add_to_entry(self, Line* row, Line* column, double value) except -1
+    cdef int add_to_entry(self, Line* row, Line* column, double value, bint is_new) except -1
     cdef void widen(self, Line* row, double error, double allowance) noexcept
     cdef void set_bounds(self, Line* column, double lower, double upper) noexcept
     cdef void remove(self, Line* line) noexcept

@@ -161,11 +161,14 @@ class Workspace:
         row.kind, row.value, row.magnitude = INEQUALITY, value, fabs(value)
         return row
 
-    def add_to_entry(self, row: cython.pointer[Line], column: cython.pointer[Line], value: cython.double) -> cython.int:
+    def add_to_entry(
+        self, row: cython.pointer[Line], column: cython.pointer[Line], value: cython.double, is_new: cython.bint
+    ) -> cython.int:
+        """`is_new` says that there is no such entry yet, which saves the search."""
         self.touch(row)
         self.touch(column)
         self.work += min(row.count, column.count)
-        entry = find(row, column)
+        entry: cython.pointer[Entry] = cython.NULL if is_new else find(row, column)
         if not entry:
             if not self.spare:
                 self.spare = cython.cast(cython.pointer[Entry], self.arena.take(SPARE_ENTRIES * cython.sizeof(Entry)))
