@@ -122,6 +122,14 @@ def test_it_gives_up_early_where_most_columns_matter():
     assert first.iterations < 30
 
 
+def test_it_gives_up_after_one_round_where_most_hinges_are_at_their_kinks():
+    A, _, x = regression(3000, 12)
+    problem = cp.Problem(cp.Minimize(cp.norm1(A @ x - A.sum(axis=1) - 5 * (np.arange(3000) % 10 == 0))))
+    assert problem.solve() == pytest.approx(1500)
+    first, _ = problem.solver_stats.attempts
+    assert first.outcome == "too many rows matter" and first.iterations < 10
+
+
 def test_other_shapes_and_options_do_not_try_it():
     A, b, x = regression(300, 100)
     square = cp.Problem(cp.Minimize(cp.norm1(A @ x - b)))

@@ -34,6 +34,7 @@ FIRST, LATER = 4, 1.5  # hard terms that join in a round, for each such variable
 SAMPLED = 1.5  # hinges in the part, over the geometric mean of their number and that of the variables
 SPARE = 20  # variables are added there, since with few of them the error of a sample varies widely
 REACH, DECAY = 1.5, 4  # the chance of a hinge falls by this power of its distance, beyond this many typical errors
+DEGENERATE = 0.6  # of a sample. With so many hinges at their kinks, as in an exact fit, all of them matter
 MOST_STAYING = 0.1  # of the program's entries
 
 
@@ -176,6 +177,8 @@ class RowSet:
         if broken:
             self._add_violated(min(max(int(LATER * self.width), self.least_batch), 2 * broken + self.width // 2))
         if crossed:
+            if self._at_kinks > DEGENERATE * self.sampled:
+                self.sampled = len(self.hinges)
             self._recentre(self._error_in_ranks(has_crossed[self.hinges]))
         return broken + crossed
 
@@ -207,7 +210,7 @@ class RowSet:
         low, span = low[is_priced], (high - low)[is_priced]
         self._excess[is_priced] = abs((z[is_priced] - low) / span - 0.5) - 0.5
         between = np.clip((in_part[is_priced] / self.weights[is_priced] - low) / span, 0, 1)
-        self._at_kinks = min(6 * between @ (1 - between) + 1, self.width)  # ∫ 6t(1 − t) dt = 1
+        self._at_kinks = 6 * between @ (1 - between) + 1  # ∫ 6t(1 − t) dt = 1
 
     def _add_tightest(self, count: int) -> None:
         outside = np.flatnonzero(self.is_hard & (self.weights == 0))
@@ -232,7 +235,7 @@ class RowSet:
             share = np.mean(self._residuals[self.hinges] < 0)
             has_crossed = np.full(len(self.hinges), share * (1 - share))
         variance = has_crossed @ np.minimum(1 / self._chances - 1, len(self.hinges) / self.sampled)
-        return 2 * np.sqrt(self._at_kinks * variance)
+        return 2 * np.sqrt(min(self._at_kinks, self.width) * variance)
 
     def _recentre(self, error: float) -> None:
         residuals = self._residuals[self.hinges]
