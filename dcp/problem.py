@@ -294,7 +294,7 @@ class Problem(Tree):
         from dcp.io import writing
 
         self._require_rules(gp=False)
-        writing.write(self._model.compiled(), path)
+        writing.write(self._model.compact(), path)
 
     @overload
     def solve(
@@ -523,7 +523,7 @@ class Problem(Tree):
         from dcp.sweeps.sweep import sweep
 
         self._require_rules(gp)
-        return sweep(self._model.compiled(gp), values, executor, solver, **options)
+        return sweep(self._model.compact(gp), values, executor, solver, **options)
 
     def _record(self, solved: Solved) -> Any:
         self._solved, self._status = solved, solved.status

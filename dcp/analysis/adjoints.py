@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from dcp.analysis.derivatives.factored import RunningSums
+from dcp.atoms.sums import Cumsum
 from dcp.expressions import attributes, calculus
 from dcp.expressions.arithmetic import Add, Divide, Multiply, Negative, Product
 from dcp.expressions.arrays import Array, dense, sparse_matrix
@@ -34,6 +36,8 @@ def _steps(node: Any, adjoint: Any, args: list[Any], moving: list[int]) -> list[
         joined = np.zeros((*adjoint.shape[:-1], ends[-1]), adjoint.dtype)
         np.add.at(joined.T, sources, (adjoint[..., rows] * (1 if weights is None else weights)).T)
         return [joined[..., ends[k] - node.args[k].size : ends[k]] for k in moving]
+    if isinstance(adjoint, np.ndarray) and isinstance(node, Cumsum):
+        return [(RunningSums(node).T @ adjoint.T).T]
     is_arithmetic = isinstance(node, Add | Negative | Multiply | Divide)
     if isinstance(adjoint, np.ndarray) and is_arithmetic and all(node.args[k].shape == node.shape for k in moving):
         slope = node.derivative(*args)

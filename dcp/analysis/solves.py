@@ -10,7 +10,6 @@ import numpy as np
 from dcp.canon.compiled import Compiled
 from dcp.canon.disjunctions import with_zeros_held
 from dcp.canon.model import Solved
-from dcp.canon.packed_solves import with_every_row
 from dcp.error import SolverError
 from dcp.expressions.arrays import Array, Shape, is_sparse
 from dcp.expressions.constraints import Constraint
@@ -25,7 +24,7 @@ _NOISE = np.cos(7 * np.arange(1, 4094) ** 1.5)
 _NOISE.flags.writeable = False
 
 
-def current(solved: Solved | None, question: str, compact: bool = False) -> Solved:
+def current(solved: Solved | None, question: str) -> Solved:
     """The last solve, if there was one and the parameters are still as it saw them."""
     if solved is None:
         raise ValueError(f"{question} needs a solve: call problem.solve() first")
@@ -33,7 +32,7 @@ def current(solved: Solved | None, question: str, compact: bool = False) -> Solv
         now = parameter._current_value()
         if now is None or not _are_equal(now, seen):
             raise ValueError(f"the parameter {parameter} has changed since the last solve: solve again for {question}")
-    return solved if compact else with_every_row(solved)
+    return solved
 
 
 def _are_equal(a: Any, b: Any) -> bool:

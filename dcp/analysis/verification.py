@@ -14,17 +14,17 @@ import numpy as np
 from dcp.analysis import margins
 from dcp.analysis.certificates import certificate_error, dual_point, ray_error, relative
 from dcp.analysis.lagrangian import Lagrangian, Slope
-from dcp.analysis.report import Report, Table, entry_names, title
+from dcp.analysis.report import Report, Table, names_of, title
 from dcp.analysis.solves import PrimalDual, current, is_geometric, sense_of, with_integers_fixed
 from dcp.analysis.violations import Extent, Point, Scales, by_cone, distances, extents, nudged, violations
 from dcp.canon.model import Solved
-from dcp.canon.packed_solves import on_stored_entries, with_every_row
+from dcp.canon.packed_solves import with_every_row
+from dcp.canon.stored_model import StoredModel
 from dcp.error import SolverError
 from dcp.expressions.arrays import Array, dense, dense_if_small
 from dcp.expressions.cones import PSD, SOC, ExpCone, FiniteSet, PowCone3D, PowConeND
 from dcp.expressions.constraints import Constraint
 from dcp.expressions.evaluation import evaluate, evaluate_all
-from dcp.expressions.labels import labels_of
 from dcp.expressions.leaves import Variable
 from dcp.solvers.solution import INFEASIBLE, UNBOUNDED
 from dcp.solvers.tolerances import ROUNDING, SHARE
@@ -119,9 +119,9 @@ def check_tolerance(tolerance: float) -> None:
 
 def verify(solved: Solved | None, tolerance: float) -> Verification:
     check_tolerance(tolerance)
-    solved = current(solved, "verify()", compact=True)
-    if (stored := on_stored_entries(solved)) is not None:
-        report = verify(stored, tolerance)
+    solved = current(solved, "verify()")
+    if (stored := StoredModel.of(solved)).solved.model is not solved.model and stored.take_current_values():
+        report = verify(stored.solved, tolerance)
         report.duals = {c: dense_if_small(c._dual) for c in solved.model.constraints if c._dual is not None}
         return report
     solved = with_every_row(solved)
@@ -205,8 +205,8 @@ def _worst(findings: Iterable[tuple[Any, Any]]) -> Finding:
         return Finding(0.0)
     part, errors = place
     is_constraint = isinstance(part, Constraint)
-    shape, labels = margins.entries_of(part) if is_constraint else (part.shape, labels_of(part))
-    entry = entry_names(shape, labels)[errors.argmax()] if errors.shape == shape else None
+    shape = margins.entries_of(part)[0] if is_constraint else part.shape
+    entry = names_of(part, np.array([errors.argmax()]))[0] if errors.shape == shape else None
     return Finding(largest, (title(part) if is_constraint else part.name()) + ("" if entry is None else f" at {entry}"))
 
 

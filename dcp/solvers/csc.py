@@ -1,10 +1,14 @@
+# cython: infer_types=True
 """A sparse matrix as three bare arrays. A SciPy matrix takes longer to build than a small LP to solve."""
 
 from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import cython
 import numpy as np
+from cython.cimports.dcp.solvers.memory import doubles_of, ints_of
+from cython.cimports.libc.math import fabs
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -49,11 +53,43 @@ class Csc(NamedTuple):
     def magnitudes(self) -> Csc:
         return self._replace(data=abs(self.data))
 
-    def times(self, x: Array) -> Array:
-        return np.bincount(self.indices, self.data * x.repeat(self.indptr[1:] - self.indptr[:-1]), self.shape[0]) + 0.0
+    def row_counts(self) -> Array:
+        """The stored entries of each row."""
+        counts = np.zeros(self.shape[0], np.int32)
+        index, out, size = ints_of(self.indices), ints_of(counts), cython.cast(cython.int, len(self.indices))
+        for k in range(size):
+            out[index[k]] += 1
+        return counts
 
-    def transpose_times(self, z: Array) -> Array:
-        return np.bincount(self.entry_columns(), self.data * z.take(self.indices), self.shape[1]) + 0.0
+    def times(self, vector: Array) -> Array:
+        vector, result = _floats(vector, self.shape[1]), np.zeros(self.shape[0])
+        start, index, value = ints_of(self.indptr), ints_of(self.indices), doubles_of(self.data)
+        x, out, n = doubles_of(vector), doubles_of(result), cython.cast(cython.int, self.shape[1])
+        with cython.nogil:
+            for j in range(n):
+                factor = x[j]
+                for k in range(start[j], start[j + 1] if factor else 0):
+                    out[index[k]] += value[k] * factor
+        return result
+
+    def transpose_times(self, vector: Array) -> Array:
+        return self.transpose_times_with_terms(vector)[0]
+
+    def transpose_times_with_terms(self, vector: Array) -> tuple[Array, Array]:
+        """Aᵀz, and |A|ᵀ|z|."""
+        vector = _floats(vector, self.shape[0])
+        result, magnitudes = np.zeros(self.shape[1]), np.zeros(self.shape[1])
+        start, index, value = ints_of(self.indptr), ints_of(self.indices), doubles_of(self.data)
+        z, out, sizes = doubles_of(vector), doubles_of(result), doubles_of(magnitudes)
+        n = cython.cast(cython.int, self.shape[1])
+        with cython.nogil:
+            for j in range(n):
+                total, size = 0.0, 0.0
+                for k in range(start[j], start[j + 1]):
+                    term = value[k] * z[index[k]]
+                    total, size = total + term, size + fabs(term)
+                out[j], sizes[j] = total, size
+        return result, magnitudes
 
     def symmetric_times(self, x: Array) -> Array:
         """The product with the symmetric matrix of which this is a triangle."""
@@ -64,8 +100,31 @@ class Csc(NamedTuple):
 
     def part(self, rows: Array, columns: Array) -> Csc:
         """The rows and columns that two masks pick."""
-        kept = rows[self.indices] & columns[self.entry_columns()]
-        indptr = np.append(0, np.cumsum(kept))[self.indptr[np.append(columns, True)]]
-        indices = (np.cumsum(rows) - 1)[self.indices[kept]]
-        shape = int(rows.sum()), int(columns.sum())
-        return Csc(shape, indptr.astype(np.int32), indices.astype(np.int32), self.data[kept])
+        if (len(rows), len(columns)) != self.shape:
+            raise ValueError("the masks do not fit the matrix")
+        chosen, places = (
+            np.flatnonzero(columns).astype(np.int32),
+            np.where(rows, rows.cumsum() - 1, -1).astype(np.int32),
+        )
+        indptr = np.zeros(len(chosen) + 1, np.int32)
+        start, index, value = ints_of(self.indptr), ints_of(self.indices), doubles_of(self.data)
+        column, place, new_start = ints_of(chosen), ints_of(places), ints_of(indptr)
+        n = cython.cast(cython.int, len(chosen))
+        end: cython.int = 0
+        for j in range(n):
+            for k in range(start[column[j]], start[column[j] + 1]):
+                end += place[index[k]] >= 0
+            new_start[j + 1] = end
+        indices, data = np.empty(end + 1, np.int32), np.empty(end + 1)  # a spare entry saves a branch
+        new_index, new_value, end = ints_of(indices), doubles_of(data), 0
+        for j in range(n):
+            for k in range(start[column[j]], start[column[j] + 1]):
+                new_index[end], new_value[end] = place[index[k]], value[k]
+                end += place[index[k]] >= 0
+        return Csc((int(np.count_nonzero(rows)), len(chosen)), indptr, indices[:end], data[:end])
+
+
+def _floats(vector: Array, length: int) -> Array:
+    if vector.shape != (length,):
+        raise ValueError(f"the vector must have {length} entries, not the shape {vector.shape}")
+    return np.ascontiguousarray(vector, np.float64)

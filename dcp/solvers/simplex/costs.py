@@ -22,7 +22,7 @@ def work_worth_risking(A: Csc) -> float:
     if entries < LEAST_ENTRIES:
         return 0.0
     sample = np.linspace(0, entries - 1, 2000).astype(int)
-    in_row = np.bincount(A.indices)[A.indices[sample]]
+    in_row = A.row_counts()[A.indices[sample]]
     in_column = np.diff(A.indptr)[A.indptr.searchsorted(sample, "right") - 1].astype(int)
     products = np.minimum(in_row, in_column).mean()
     if products < LONG or np.median(in_row * in_column) > DENSE * entries:

@@ -93,8 +93,7 @@ def _solve_without_far_bounds(lp: WarmLP, max_iters: int) -> None:
 def _push_to_vertex(lp: WarmLP, program: ConeProgram, start: Candidate) -> Outcome:
     """A variable belongs on a bound if it is nearer to it than its multiplier is to zero."""
     assert start.x is not None and start.z is not None and start.z_lower is not None and start.z_upper is not None
-    A = program._A
-    values = np.concatenate([start.x, np.bincount(A.indices, A.data * start.x[A.entry_columns()], lp.m)])
+    values = np.concatenate([start.x, program._A.times(start.x)])
     reduced = np.concatenate([start.z_lower - start.z_upper, -start.z])
     pull, tolerance = reduced * lp.scale / lp.cost_unit, 1e-9
     at_lower = ((values - lp.lower) / lp.scale < np.maximum(pull, tolerance)) | (lp.lower == lp.upper)

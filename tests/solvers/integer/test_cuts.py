@@ -6,8 +6,8 @@ import pytest
 from support.integer import cutting, fixed_charge_program, pure_program
 from support.simplex import feasible_points, highs, inequalities
 
-from dcp.solvers.integer.model import IntegerModel
 from dcp.solvers.integer.cuts.parity import separate_by_parity
+from dcp.solvers.integer.model import IntegerModel
 from dcp.solvers.simplex import WarmLP
 
 

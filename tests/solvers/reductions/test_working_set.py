@@ -9,7 +9,7 @@ import dcp as cp
 from dcp.solvers import solve, strategies
 from dcp.solvers.csc import Csc
 from dcp.solvers.interior import InteriorPoint
-from dcp.solvers.reductions.working_set import passes
+from dcp.solvers.reductions.working_set.spreading import spread_over_rows
 
 
 @pytest.fixture(autouse=True)
@@ -199,8 +199,8 @@ def test_passes_agree_with_dense_arithmetic():
     rng = np.random.default_rng(0)
     matrix = rng.normal(size=(7, 9)) * (rng.random((7, 9)) < 0.5)
     A, x, z = Csc.of(matrix), rng.normal(size=9), rng.normal(size=7)
-    assert passes.times(A, x) == pytest.approx(matrix @ x)
-    assert np.allclose(passes.transpose_times(A, z), [z @ matrix, abs(z) @ abs(matrix)])
-    assert (passes.row_counts(A) == np.count_nonzero(matrix, axis=1)).all()
-    assert (passes.part(A, z > 0, x > 0).to_scipy().toarray() == matrix[z > 0][:, x > 0]).all()
-    assert passes.spread_over_rows(Csc.of([[1, 1, 1, 0], [0, 0, 1, 1]]), np.arange(4), 1).tolist() == [0, 2]
+    assert A.times(x) == pytest.approx(matrix @ x)
+    assert np.allclose(A.transpose_times_with_terms(z), [z @ matrix, abs(z) @ abs(matrix)])
+    assert (A.row_counts() == np.count_nonzero(matrix, axis=1)).all()
+    assert (A.part(z > 0, x > 0).to_scipy().toarray() == matrix[z > 0][:, x > 0]).all()
+    assert spread_over_rows(Csc.of([[1, 1, 1, 0], [0, 0, 1, 1]]), np.arange(4), 1).tolist() == [0, 2]

@@ -1,1 +1,1 @@
-# Marks prospects.py for compilation. It exports nothing to other compiled modules.
+# This file only marks the module for compilation. Its functions are called from Python.

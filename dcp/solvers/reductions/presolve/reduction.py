@@ -55,7 +55,8 @@ class Presolved:
             # The columns of P that have gone were fixed, so any reduced point shows their values.
             fixed = self._primal(np.zeros(n), 1.0)
             gradient = original._P.symmetric_times(fixed)
-            P, q, r = _submatrix(original._P, self._columns), q + gradient[self._columns], r + gradient @ fixed / 2
+            stays = np.bincount(self._columns, minlength=len(original.q)) > 0
+            P, q, r = original._P.part(stays, stays), q + gradient[self._columns], r + gradient @ fixed / 2
         A, cones = Csc((len(self._rows), n), *matrix), replace(original.cones, zero=zero, nonneg=nonneg)
         self.program = ConeProgram._from_parts(P, q, float(r), A, values[n:], cones, lower, upper, np.zeros(n, bool))
 
@@ -88,7 +89,7 @@ class Presolved:
 
     def _slacks(self, x: Array, reduced: Array) -> Array:
         original, A = self._original, self._original._A
-        s = original.b - np.bincount(A.indices, A.data * np.repeat(x, np.diff(A.indptr)), len(original.b))
+        s = original.b - A.times(x)
         np.maximum(s, 0, out=s)
         s[: original.cones.zero] = 0
         conic = len(s) - original.cones.zero - original.cones.nonneg
@@ -111,15 +112,3 @@ class Presolved:
         z_lower = np.where(original.lower > -np.inf, np.maximum(dual[:n], 0), 0)
         z_upper = np.where(original.upper < np.inf, np.maximum(-dual[:n], 0), 0)
         return z, z_lower, z_upper
-
-
-def _submatrix(upper: Csc, kept: Array) -> Csc:
-    """The rows and columns with the given ascending indices."""
-    if len(kept) == upper.shape[0]:
-        return upper
-    place = np.full(upper.shape[0], -1, np.int32)
-    place[kept] = np.arange(len(kept))
-    rows, columns = place[upper.indices], np.repeat(place, np.diff(upper.indptr))
-    stays = (rows >= 0) & (columns >= 0)
-    indptr = np.searchsorted(columns[stays], np.arange(len(kept) + 1)).astype(np.int32)
-    return Csc((len(kept), len(kept)), indptr, rows[stays], upper.data[stays])

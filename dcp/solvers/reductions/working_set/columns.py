@@ -9,9 +9,9 @@ import numpy as np
 from dcp.solvers.csc import Array
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.reductions.interface import placed
-from dcp.solvers.reductions.working_set import passes
 from dcp.solvers.reductions.working_set.kinks import Epigraphs, Splits, kinks_of
 from dcp.solvers.reductions.working_set.outline import DENSE, ENTRIES_PER_LINE, LONGEST_OWN, Outline, least
+from dcp.solvers.reductions.working_set.spreading import spread_over_rows
 from dcp.solvers.solution import Candidate
 
 SHORT = 0.1  # of the length of a typical entry's column. Shorter columns, such as slacks, cost too little to leave out
@@ -94,7 +94,7 @@ class ColumnSet:
         if not held.any():
             return part
         program, (pull, _) = whole.program, self._curvature_times(held)
-        b = part.b - passes.times(program._A, held)[self._rows]
+        b = part.b - program._A.times(held)[self._rows]
         return part._replace(q=part.q + pull[self.chosen], r=part.r + float(held @ (program.q + pull / 2)), b=b)
 
     def undo(self, found: Candidate) -> Candidate:
@@ -129,7 +129,7 @@ class ColumnSet:
     def _price(self, x: Array | None, z: Array) -> Array:
         """The reduced costs, with no x those of a certificate. `_loss` is the least rate of a move from rest."""
         whole = self.whole
-        costs, terms = passes.transpose_times(whole.program._A, z)
+        costs, terms = whole.program._A.transpose_times_with_terms(z)
         if x is not None:
             costs, terms = costs + whole.program.q, terms + abs(whole.program.q)
             if len(whole.program._P.data):
@@ -150,7 +150,7 @@ class ColumnSet:
         filled = np.flatnonzero(np.diff(P.indptr))
         last = P.indptr[filled + 1] - 1
         diagonal[filled] = P.data[last] * (P.indices[last] == filled)
-        (down, sizes), across = passes.transpose_times(P, x), passes.times(P, x)
+        (down, sizes), across = P.transpose_times_with_terms(x), P.times(x)
         return down + across - diagonal * x, sizes + abs(across)
 
     def _has_moved(self, x: Array) -> Array:
@@ -168,4 +168,4 @@ class ColumnSet:
         if self.is_dense:
             return order[:count]
         quota = max(1, round(count / max(self.hard_rows, 1)))
-        return np.append(order[: count // 4], passes.spread_over_rows(self.whole.program._A, order, quota)[: 2 * count])
+        return np.append(order[: count // 4], spread_over_rows(self.whole.program._A, order, quota)[: 2 * count])

@@ -8,7 +8,6 @@ import numpy as np
 
 from dcp.solvers.csc import Array
 from dcp.solvers.program import ConeProgram
-from dcp.solvers.reductions.working_set import passes
 from dcp.solvers.scaling import Scaling
 from dcp.solvers.solution import Candidate
 
@@ -29,8 +28,8 @@ class Outline:
         self.program = program = scaling.program
         self.size, (self.column_units, self.row_units) = size_of(program), scaling.arrays()
         self.m, self.n = program._A.shape
-        self.row_counts, self.column_counts = passes.row_counts(program._A), np.diff(program._A.indptr)
-        self.curvatures = np.diff(program._P.indptr) + passes.row_counts(program._P)  # entries of P, by variable
+        self.row_counts, self.column_counts = program._A.row_counts(), np.diff(program._A.indptr)
+        self.curvatures = np.diff(program._P.indptr) + program._P.row_counts()  # entries of P, by variable
         self.is_linear = np.arange(self.m) < program.cones.zero + program.cones.nonneg
         self.is_inequality = self.is_linear & (np.arange(self.m) >= program.cones.zero)
 
@@ -56,7 +55,7 @@ class Outline:
         """The row, column and value of each nonzero that two masks pick, column by column."""
         rows = np.ones(self.m, bool) if rows is None else rows
         columns = np.full(self.n, rows.any()) if columns is None else columns
-        A = passes.part(self.program._A, rows, columns)
+        A = self.program._A.part(rows, columns)
         kept = A.data != 0
         return np.flatnonzero(rows)[A.indices[kept]], np.flatnonzero(columns)[A.entry_columns()[kept]], A.data[kept]
 
@@ -64,7 +63,7 @@ class Outline:
         """The program that two masks pick, with the other variables at 0. Only linear rows may be left out."""
         whole, zero = self.program, self.program.cones.zero
         cones = replace(whole.cones, zero=int(rows[:zero].sum()), nonneg=int(rows[self.is_inequality].sum()))
-        P, A = passes.part(whole._P, columns, columns), passes.part(whole._A, rows, columns)
+        P, A = whole._P.part(columns, columns), whole._A.part(rows, columns)
         vectors = self.lower[columns], self.upper[columns], whole.integer[columns]
         return ConeProgram._from_parts(P, whole.q[columns], whole.r, A, whole.b[rows], cones, *vectors)
 

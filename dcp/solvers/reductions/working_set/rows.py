@@ -23,7 +23,6 @@ import numpy as np
 from dcp.solvers.csc import Array, Csc
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.reductions.interface import placed
-from dcp.solvers.reductions.working_set import passes
 from dcp.solvers.reductions.working_set.outline import DENSE, LONGEST_OWN, Outline, least
 from dcp.solvers.solution import Candidate
 from dcp.solvers.tolerances import MARGIN
@@ -131,7 +130,7 @@ class RowSet:
         for k, function in enumerate(self.functions):
             y = self._linear_pieces(function)
             changes[k], constants[k] = (
-                -passes.transpose_times(whole.program._A, y)[0],
+                -whole.program._A.transpose_times(y),
                 y[y != 0] @ whole.program.b[y != 0],
             )
             changes[k, self.own] = (weights - 1) * function
@@ -191,7 +190,7 @@ class RowSet:
         """Set the terms' own variables in x, and find their residuals and the room of the hard ones, in their units."""
         x[self.own] = 0
         residuals, units, (rows, places, values) = (
-            b - passes.times(self.whole.program._A, x),
+            b - self.whole.program._A.times(x),
             self.whole.row_units,
             self.guards,
         )

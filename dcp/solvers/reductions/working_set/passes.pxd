@@ -1,1 +1,0 @@
-# The functions of passes.py are called only from Python.
