@@ -52,7 +52,8 @@ class TypicalSizes:
             of_objective + curvature * self.x, np.zeros(len(program.b)) if z is None else z
         )
         self.objective_terms = abs(program.r) + np.maximum(of_objective, self.gradient) @ abs(x)
-        is_free = self._room(x) > SETTLED * self.x
+        # An offset in its row makes a residual's typical size huge, but does not hold it at its bound.
+        is_free = self._room(x) > SETTLED * np.minimum(self.x, np.maximum(abs(x), 1))
         unit = min((self.gradient * self.x).max(initial=0) or 1, 1)
         whole = x @ (program._P.symmetric_times(x) / 2 + program.q) + program.r
         self.varying = unit + min(abs(whole), (of_objective * abs(x))[is_free].sum())

@@ -18,7 +18,8 @@ from dcp.solvers.scaling import Scaling
 from dcp.solvers.settings import Settings
 from dcp.solvers.solution import Candidate, Solution
 
-# An accepted point meets the tolerances. It is final unless its program is so small that more precision is cheap.
+# An accepted point meets the tolerances. It is final unless more precision is cheap, because its program is small, or
+# is hidden behind an offset.
 FINAL, ACCEPTED, INACCURATE, REJECTED = range(4)
 SMALL = 2000  # entries, rows and columns
 
@@ -74,7 +75,8 @@ class Judge:
         self.rows = Rows(self.scaling)
         self._residuals = Residuals(self.rows)
         size = len(program._A.data) + len(program._P.data) + len(program.q) + len(program.b)
-        self._wants_precision = aims_higher and size <= SMALL and settings.is_precise
+        self._aims_higher = aims_higher and settings.is_precise
+        self._wants_precision = self._aims_higher and size <= SMALL
         self.prior = Verdict(Candidate(), REJECTED, reason="no engine found a point or a certificate")
         if self.scaling.has_impossible_bound:
             self.prior = Verdict(Candidate(message="no finite x meets an infinite bound"), FINAL, 0.0, math.inf)
@@ -108,7 +110,10 @@ class Judge:
         if not residuals.has_duals:
             return Verdict(found, REJECTED, math.inf, objective, "the point has no multipliers")
         if (error := residuals.error(self.standard)) <= 1:
-            error = residuals.precise_error() if self._wants_precision else 0.0
+            if self._wants_precision:
+                error = residuals.precise_error()
+            else:
+                error = residuals.offset_error(self.standard) if self._aims_higher else 0.0
             grade = FINAL if error <= 1 and not (is_swollen and self._wants_precision) else ACCEPTED
             return Verdict(found, grade, error, objective, "", True, is_swollen, residuals.condition)
         condition, reason, rough = residuals.condition, self._failure(error), residuals.rough_error()

@@ -38,3 +38,16 @@ def test_no_status_rests_on_what_passes_for_noise(seed, method):
         assert (found.status, found.objective) == (status, pytest.approx(value, rel=1e-6, abs=1e-9))
     else:
         assert found.message
+
+
+@pytest.mark.parametrize("offset", [1e6, 1e7, 1e9])
+@pytest.mark.parametrize("seed", range(3))
+def test_many_rows_with_an_offset_do_not_add_up_their_rounding_allowances(seed, offset):
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(1000, 8))
+    b = A @ rng.normal(size=8) + rng.laplace(size=1000) + offset
+    x, level = cp.Variable(8), cp.Variable()
+    centred = cp.Problem(cp.Minimize(cp.norm1(A @ x + level - (b - offset)))).solve()
+    problem = cp.Problem(cp.Minimize(cp.norm1(A @ x + level - b)))
+    assert problem.solve() == pytest.approx(centred, abs=1e-7 * centred + 1e-11 * offset)
+    assert problem.status == "optimal" and problem.verify().ok

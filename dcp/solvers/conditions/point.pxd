@@ -16,6 +16,7 @@ cdef class Residuals:
     cdef readonly str condition  # which one the last error came from
     cdef readonly int place  # and at which row or column
     cdef readonly double swelling  # the largest ratio of a row's terms to its data
+    cdef double gap, gap_size, gap_terms  # the last gap tested, the objective that it was held to, and its own terms
     cdef double blur  # what the rounding of a huge matrix may hide in the gap
     cdef double varying, limit, worst, least_side, least_cost
     cdef double reach  # the size of x, in its units, that the objective or a right-hand side accounts for

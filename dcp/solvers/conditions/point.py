@@ -27,6 +27,7 @@ SWOLLEN = cython.declare(cython.double, tolerances.SWOLLEN)
 BLURRED = cython.declare(cython.double, tolerances.BLURRED)
 OFFSET = cython.declare(cython.double, tolerances.OFFSET)
 NOISE = cython.declare(cython.double, tolerances.NOISE)
+MARGIN = cython.declare(cython.double, tolerances.MARGIN)
 SHARE = cython.declare(cython.double, tolerances.SHARE)
 INACCURATE = cython.declare(cython.double, tolerances.INACCURATE)
 PRECISE_NONLINEAR = cython.declare(cython.double, tolerances.PRECISE_NONLINEAR)
@@ -116,6 +117,16 @@ class Residuals:
             self.test_dual(ROUNDING if is_linear else PRECISE_NONLINEAR / SHARE, INFINITY, False)
             self.test_precise_products(ROUNDING if is_linear else PRECISE_NONLINEAR)
         return self.worst
+
+    def offset_error(self, standard: Standard) -> float:
+        """After `error`. Where offsets are so large that the gap passed on their rounding allowance, it is measured
+        again, against what an engine aims at and what rounding really leaves. Otherwise this is 0."""
+        aim, products = (standard.gap * self.gap_size + standard.absolute_gap * min(self.scaling.cost, 1)) / MARGIN, 0.0
+        if ROUNDING * self.gap_terms <= aim:
+            return 0
+        for i in range(self.scaling.linear):
+            products += fabs(self.z[i] * self.slack[i]) if self.z[i] else 0
+        return max(self.gap, products) / (aim + NOISE * self.gap_terms)
 
     def weights(self) -> tuple[Array, Array, float]:
         """Each cone's weight in the objective, Σ|sᵢzᵢ|; its part of the gap, |sᵀz|; and the bounds' part."""
@@ -400,7 +411,8 @@ class Residuals:
             gap = max(gap, self.noise.cost)
         size = fabs(self.varying) if rough else min(fabs(self.varying), fabs(self.objective))
         floor = u.cost if rough else min(u.cost, 1)
-        self.note(gap / (relative * size + absolute * floor + ROUNDING * min(terms, self.limit * u.cost)), "gap", 0)
+        self.gap, self.gap_size, self.gap_terms = gap, size, min(terms, self.limit * u.cost)
+        self.note(gap / (relative * size + absolute * floor + ROUNDING * self.gap_terms), "gap", 0)
 
     def test_products(self, tolerance: cython.double, cap: cython.double) -> cython.void:
         """sᵀz of each constraint against that constraint's own scales, so that no other term of the objective helps."""
