@@ -56,6 +56,7 @@ class Scaling:
             self.has_empty_side |= self.row_entries[i] == 0 and 0 < fabs(self.b[i]) < 1
         self.weight_in_doubt = program._weight
         work = self.arena.doubles(2 * self.n + self.m + self.groups)
+        self.source: Scaling | None = None
         if last is not None and last.source is not None:
             last = last.source
         if last is not None and self.has_border_of(last):
@@ -63,7 +64,7 @@ class Scaling:
             set_multiple(self.column, 1, last.balanced, self.n)
         else:
             self.balance(work)
-            self.balanced = self.arena.doubles(self.n)
+            self.balanced: cython.p_double = self.arena.doubles(self.n)
             set_multiple(self.balanced, 1, self.column, self.n)
         self.normalise_rows()
         size = self.size_of_x(work)

@@ -29,8 +29,8 @@ def model(name, side):
     """Sums of the map along one axis, with X fixed by its bounds."""
     rng, shape = np.random.default_rng(0), (side, side + 20)
     values, S = (
-        sp.random_array(shape, density=2 / side, rng=rng),
-        sp.random_array((side, side), density=2 / side, rng=rng),
+        sp.random_array(shape, density=2 / side, random_state=rng),
+        sp.random_array((side, side), density=2 / side, random_state=rng),
     )
     X, g = cp.Variable(shape, sparsity=values.coords), cp.Parameter(value=1.5)
     mapped = MAPS[name](X, sp.csr_array(S), g)

@@ -19,6 +19,8 @@ class History:
     def __init__(self, point: Iterate) -> None:
         self.point, self.arena, self.count, self.capacity = point, Arena(), 0, 0
         self.traced = point.program.n if point.program.n <= LONGEST_TRACED else 0
+        self.rows: cython.p_double = cython.NULL
+        self.path: cython.p_double = cython.NULL
         self.reserve(16)
 
     def reserve(self, more: cython.int) -> cython.void:
