@@ -16,7 +16,7 @@ from dcp.convexity.rewrite import domains
 from dcp.convexity.rewrite.algebra import Algebra, strict_arithmetic
 from dcp.convexity.rewrite.builder import ExpressionBuilder
 from dcp.convexity.rewrite.rewriting import Rewriter
-from dcp.convexity.trees import has_choices, has_variables, is_numeric, operands, substituted
+from dcp.convexity.trees import has_choices, has_variables, is_numeric, operands, scalar_factor, substituted
 from dcp.expressions.arithmetic import Add, Divide, MatMul, Multiply
 from dcp.expressions.cones import PSD, FiniteSet
 from dcp.expressions.constraints import Constraint, Inequality
@@ -133,6 +133,11 @@ class Prover:
             return sign
         low, high = self.span(node)
         return 1 if low >= 0 else -1 if high <= 0 else 0
+
+    def scaling(self, node: Any) -> tuple[int, Any] | None:
+        """(sign, rest) if the node is `rest` times a real constant scalar of known sign."""
+        found = scalar_factor(node)
+        return (sign, found[1]) if found and (sign := self.sign(found[0])) else None
 
     def are_equal(self, a: Any, b: Any) -> bool:
         if a is b or a.shape != b.shape:

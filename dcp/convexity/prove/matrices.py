@@ -9,11 +9,14 @@ import numpy as np
 
 from dcp.atoms.rearranging import Diagonal, DiagonalMatrix, Hstack, Vstack
 from dcp.atoms.wraps import Wrap
-from dcp.convexity.prove.products import Chain, chain_of, core, is_product, is_square, scaling
 from dcp.convexity.prove.terms import signed_terms
+from dcp.convexity.rewrite.algebra import MOST_ENTRIES, Algebra, strict_arithmetic
+from dcp.convexity.rewrite.chains import Chain, chain_of, congruence, multiplied, rotations
 from dcp.convexity.trees import has_variables, is_numeric
-from dcp.expressions.arithmetic import Add, Divide, Multiply
+from dcp.expressions.arithmetic import Add, Divide, MatMul, Multiply
 from dcp.expressions.arrays import positions
+from dcp.expressions.constant import Constant
+from dcp.expressions.evaluation import evaluate
 from dcp.expressions.linear import Index, Reshape, Transpose
 from dcp.expressions.traits import AFFINE, CONCAVE, CONVEX
 
@@ -34,7 +37,7 @@ def times(kind: int, sign: int) -> int:
 
 class SemidefiniteOrder:
     def __init__(self, prover: Prover) -> None:
-        self.prover = prover
+        self.prover, self._algebra = prover, Algebra()
         self.has = functools.cache(self._has)
 
     def _has(self, node: Any, kind: int) -> bool:
@@ -55,13 +58,13 @@ class SemidefiniteOrder:
 
     def _by_form(self, node: Any, kind: int) -> bool:
         args, prover = node.args, self.prover
-        if scaled := scaling(node, prover):
+        if scaled := prover.scaling(node):
             return self.has(scaled[1], times(kind, scaled[0]))
         if type(node) is Add:  # a scalar term stands for a multiple of the matrix of ones, which is semidefinite
             return all(self.has(term, times(kind, sign)) for sign, term in signed_terms(node))
-        if is_product(node):
-            sign, chain = chain_of(node, prover)
-            return self._chain_has(chain, times(kind, sign))
+        if type(node) is MatMul and all(arg.ndim <= 2 and 0 < arg.size <= MOST_ENTRIES for arg in args):
+            sign, chain = self._chain(node)
+            return bool(sign) and self._chain_has(chain, times(kind, sign))
         if type(node) is Divide and args[1].size == 1 and args[1].is_real():  # zᴴ(XᴴX/t)z is ‖Xz‖²/t
             sign, is_positive = self.gram_sign(args[0]), prover.sign(args[1]) > 0
             return bool(sign) and times(kind, sign) == CONVEX and is_positive and prover.has(args[1], CONCAVE)
@@ -79,23 +82,37 @@ class SemidefiniteOrder:
             return self._blocks_have(node, kind)
         return node.size == 1 and self._scalar_has(node, kind)
 
+    def _chain(self, node: Any) -> tuple[int, Chain]:
+        weight, chain = chain_of(node)
+        return self.prover.sign(weight), chain
+
+    def _core(self, chain: Chain) -> tuple[int, Any]:
+        """A sign and a square P such that the chain is ±AᴴPA, with as much as possible in A. Or else 0 and None."""
+        with strict_arithmetic():
+            scale, P, _ = congruence(chain, self._algebra)
+        if all(factor.ndim == 2 and is_numeric(factor) for factor in P):
+            P = [Constant(evaluate(multiplied(P)) if P else 1.0)]
+        return (int(np.sign(scale)), P[0]) if len(P) == 1 and is_square(P[0]) else (0, None)
+
+    def _chain_sign(self, chain: Chain) -> int:
+        sign, P = self._core(chain)
+        return sign and sign * self.definiteness(P)
+
     def _chain_has(self, chain: Chain, kind: int) -> bool:
         """AᴴFA is as F for a constant A. For an affine A and a constant F, it is convex if F is semidefinite."""
-        varying = [factor.node for factor in chain if has_variables(factor.node)]
-        if len(varying) == 1:
-            return varying[0].is_affine() or core(chain, self.prover) is varying[0] and self.has(varying[0], kind)
-        return self._gram_sign(chain) == (1 if kind == CONVEX else -1)
+        varying = list(filter(has_variables, chain))
+        if len(varying) != 1:
+            return self._gram_sign(chain) == (1 if kind == CONVEX else -1)
+        sign, P = self._core(chain)
+        return varying[0].is_affine() or P is varying[0] and self.has(P, times(kind, sign))
 
     def _gram_sign(self, chain: Chain) -> int:
-        varying = [factor.node for factor in chain if has_variables(factor.node)]
-        middle = core(chain, self.prover) if len(varying) == 2 and all(node.is_affine() for node in varying) else None
-        return self.definiteness(middle) if middle is not None and middle.is_constant() else 0
+        varying = list(filter(has_variables, chain))
+        return self._chain_sign(chain) if len(varying) == 2 and all(node.is_affine() for node in varying) else 0
 
     def gram_sign(self, node: Any) -> int:
         """1 if it is XᴴX for an affine X, −1 if it is −XᴴX, and otherwise 0."""
-        if not _is_matrix(node):
-            return 0
-        sign, chain = chain_of(node, self.prover)
+        sign, chain = self._chain(node) if _is_matrix(node) else (0, [])
         return sign * self._gram_sign(chain)
 
     def _blocks_have(self, node: Any, kind: int) -> bool:
@@ -137,31 +154,27 @@ class SemidefiniteOrder:
 
     def _cycle_has(self, term: Any, kind: int) -> bool:
         """tr(CF) is as F for a semidefinite constant C, and a trace does not change when its factors are rotated."""
-        if not _is_matrix(term):
+        sign, chain = self._chain(term) if _is_matrix(term) else (0, [])
+        if not sign:
             return False
-        sign, chain = chain_of(term, self.prover)
         if times(kind, sign) == CONVEX and self._is_convex_power(chain):
             return True
-        for start in range(len(chain)):
-            turned = chain[start:] + chain[:start]
+        for turned in rotations(chain):
             for count, factor in enumerate(turned):
-                weight = self._sign_of(core(turned[:count], self.prover))
+                weight = self._chain_sign(turned[:count])
                 if weight and self._chain_has(turned[count:], times(kind, sign * weight)):
                     return True
-                if has_variables(factor.node):
+                if has_variables(factor):
                     break
         return False
 
     def _is_convex_power(self, chain: Chain) -> bool:
         """tr Xᵏ is convex in a symmetric X if k is even or X is positive semidefinite."""
-        base = chain[0].node
+        base = chain[0]
         if not (base.is_affine() and base.is_real() and _is_matrix(base) and base.is_symmetric()):
             return False
-        is_power = all(self.prover.are_equal(factor.node, base) for factor in chain)
+        is_power = all(self.prover.are_equal(factor, base) for factor in chain)
         return is_power and (len(chain) % 2 == 0 or base.is_psd())
-
-    def _sign_of(self, matrix: Any) -> int:
-        return 0 if matrix is None else self.definiteness(matrix)
 
     def definiteness(self, node: Any) -> int:
         """1 if it is Hermitian and positive semidefinite everywhere, −1 if negative, and otherwise 0."""
@@ -176,8 +189,8 @@ class SemidefiniteOrder:
             return signs.pop() if len(signs) == 1 else 0
         if node.ndim != 2 or is_numeric(node):
             return 0
-        sign, chain = chain_of(node, self.prover)
-        return 0 if chain[0].node is node else sign * self._sign_of(core(chain, self.prover))
+        sign, chain = self._chain(node)
+        return 0 if chain[0] is node else sign * self._chain_sign(chain)
 
     def has_affine_asymmetry(self, node: Any) -> bool:
         """Whether F − Fᴴ is affine, so that F is Hermitian on a convex set."""
@@ -190,8 +203,12 @@ class SemidefiniteOrder:
             return True
         if type(node) is Divide and node.args[1].size == 1 and node.args[1].is_real():
             return self._is_hermitian(node.args[0])
-        middle = core(chain_of(node, self.prover)[1], self.prover)
+        middle = self._core(chain_of(node)[1])[1]
         return middle is not None and middle.is_hermitian()
+
+
+def is_square(node: Any) -> bool:
+    return node.size == 1 or node.ndim == 2 and node.shape[0] == node.shape[1]
 
 
 def _is_matrix(node: Any) -> bool:

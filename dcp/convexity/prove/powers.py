@@ -11,7 +11,6 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from dcp.atoms.powers import Power
-from dcp.convexity.prove.products import scaling
 from dcp.convexity.prove.terms import signed_terms
 from dcp.convexity.rewrite.forms import exact
 from dcp.convexity.trees import has_variables
@@ -104,7 +103,7 @@ class Orders:
         """exp(c·log det X) has the order c·n, since the n-th root of a determinant is concave."""
         if exponent.args and exponent.symbol == "log_det":
             return exponent.args[0].shape[-1] if self.prover.has(exponent, CONCAVE) else None
-        scaled = scaling(exponent, self.prover)
+        scaled = self.prover.scaling(exponent)
         if scaled is None or scaled[0] < 0 or not (order := self._of_determinant(scaled[1])):
             return None
         low, high = self.prover.span(next(arg for arg in exponent.args if arg is not scaled[1]))

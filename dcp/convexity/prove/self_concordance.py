@@ -14,7 +14,6 @@ import numpy as np
 from dcp import atoms
 from dcp.atoms.powers import Power
 from dcp.convexity.prove.composition import Prover
-from dcp.convexity.prove.products import scaling
 from dcp.convexity.prove.second_order import has_bounded_third_derivative
 from dcp.convexity.prove.terms import signed_terms, weighted_terms
 from dcp.convexity.rewrite.forms import ROUND_OFF
@@ -99,7 +98,7 @@ class _Calculus:
             return bool(
                 (weights >= 0).all() and prover.has(node, CONVEX) or (weights <= 0).all() and prover.has(node, CONCAVE)
             )
-        if type(node) is Multiply and (scaled := scaling(node, prover)):  # by a parameter
+        if type(node) is Multiply and (scaled := prover.scaling(node)):  # by a parameter
             least = min(map(abs, prover.span(next(arg for arg in node.args if not has_variables(arg)))))
             return least > 0 and self.proves(self.terms(scaled[1], scaled[0] * least * weights))
         inner = node.args[0]

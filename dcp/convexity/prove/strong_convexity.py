@@ -9,7 +9,6 @@ import numpy as np
 from dcp.atoms.powers import Power
 from dcp.convexity.hessians import hessian
 from dcp.convexity.prove.composition import Prover
-from dcp.convexity.prove.products import scaling
 from dcp.convexity.prove.terms import weighted_terms
 from dcp.convexity.rewrite.forms import ROUND_OFF
 from dcp.convexity.trees import has_variables, is_numeric
@@ -65,7 +64,7 @@ class _HessianBounds:
             return rows.T @ exact @ rows
         if _is_smooth(node) and (bound := self._of_smooth(node, weights)) is not None:
             return bound
-        if type(node) is Multiply and (scaled := scaling(node, self.prover)):
+        if type(node) is Multiply and (scaled := self.prover.scaling(node)):
             least = min(map(abs, self.prover.span(next(arg for arg in node.args if not has_variables(arg)))))
             if self._is_convex(scaled[1], scaled[0] * weights):
                 return self.of(scaled[1], scaled[0] * least * weights)

@@ -12,7 +12,7 @@ import numpy as np
 
 from dcp.atoms.powers import Power
 from dcp.atoms.quadratic import QuadForm
-from dcp.convexity.rewrite import products
+from dcp.convexity.rewrite import chains
 from dcp.convexity.rewrite.forms import (
     ONE,
     Base,
@@ -62,7 +62,7 @@ class Algebra:
         self.assumptions_used = 0  # rises whenever a form that rests on an assumption is made or used
         self._resting_on_assumptions: set[Expression] = set()
         self.affine_spellings: dict[Any, Expression] = {}  # how the user wrote each affine sum
-        self.signs = Signs(self.form)
+        self.signs = Signs(self)
         self.signs = self.signs.knowing([self.form(fact) for fact in facts])
 
     def forget(self) -> None:
@@ -90,9 +90,9 @@ class Algebra:
         if not 0 < node.size <= MOST_ENTRIES or not node.is_real():
             return self.opaque(node)
         if node.args and node.symbol == "real" and not node.is_dcp():
-            found = products.real_part(node.args[0], self)
+            found = chains.real_part(node.args[0], self)
             return self.opaque(node) if found is None else found
-        if node.args and (root := products.singular_value(node, self)) is not None:
+        if node.args and (root := chains.singular_value(node, self)) is not None:
             return self.power(self.opaque(root), Fraction(2))
         if is_numeric(node):
             value = dense(evaluate(node))
@@ -125,9 +125,9 @@ class Algebra:
         if type(node) is MatMul:
             return self._matrix_product(node)
         if type(node) is QuadForm and not is_numeric(node.args[1]) and not node.convexity:
-            return products.form_of_matrix(node.args[0], node.args[1], self)
+            return chains.form_of_matrix(node.args[0], [node.args[1]], self)
         if node.symbol == "trace":
-            return products.trace_form(node, self)
+            return chains.quadratic_form(node, self)
         if node.symbol not in ("exp", "log", "log1p", "abs", "sum", "mean", "sum_squares"):
             return None
         inner, shape = self.form(node.args[0]), node.args[0].shape
@@ -147,12 +147,12 @@ class Algebra:
         a, b = node.args
         if a.ndim > 2 or b.ndim > 2:
             return None
-        if has_variables(a) and has_variables(b) and node.size == 1 and (found := products.quadratic_form(node, self)):
+        if has_variables(a) and has_variables(b) and node.size == 1 and (found := chains.quadratic_form(node, self)):
             return found
         if b.ndim == 1 and a.size <= MOST_ENTRIES:
             return self.total(self.times(self.form(a), self.form(b)), a.shape, (a.ndim - 1,), node=node)
         if node.size == 1 and a.ndim == 2:
-            return self.total(self.times(self.form(products.flipped(a)), self.form(b)), b.shape, (0, 1), True, node)
+            return self.total(self.times(self.form(chains.flipped(a)), self.form(b)), b.shape, (0, 1), True, node)
         return None
 
     # Bases
@@ -337,7 +337,7 @@ def _frozen(data: Any) -> Any:
         stored = data.tocoo()
         return data.shape, _frozen(stored.coords), _frozen(stored.data)
     if isinstance(data, np.ndarray | np.generic):
-        return data.shape, data.dtype.str, data.tobytes()
+        return data.shape, data.dtype.str, (data + 0).tobytes()  # −0 is 0
     if isinstance(data, tuple | list):
         return tuple(map(_frozen, data))
     return repr(data) if data is None or data is ... or isinstance(data, int | float | str | slice) else id(data)

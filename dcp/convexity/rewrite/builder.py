@@ -11,7 +11,7 @@ import numpy as np
 from dcp import atoms
 from dcp.atoms.parts import Real
 from dcp.atoms.powers import Power
-from dcp.convexity.rewrite import cones, pairings, perspectives, products, stacking
+from dcp.convexity.rewrite import chains, cones, pairings, perspectives, stacking
 from dcp.convexity.rewrite.algebra import Algebra
 from dcp.convexity.rewrite.changes_of_variable import changes_of_variable
 from dcp.convexity.rewrite.forms import Base, Kind, Monomial, NormalForm, factors, monomial, only_base, raised, select
@@ -69,7 +69,7 @@ class ExpressionBuilder:
     def _form(self, node: Expression) -> NormalForm:
         """The normal form. A Hermitian form is complex only in name, and is taken as the real number that it is."""
         is_candidate = node.is_complex() and type(node) is MatMul and node.size == 1
-        return is_candidate and products.quadratic_form(node, self.algebra) or self.algebra.form(node)
+        return is_candidate and chains.quadratic_form(node, self.algebra) or self.algebra.form(node)
 
     def signed(self, x: Expression, form: NormalForm) -> Expression:
         """The same value, written so that the rules see the sign which the ranges give to its form."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from dcp import atoms
 from dcp.atoms.norms import Norm
-from dcp.convexity.rewrite import products
+from dcp.convexity.rewrite import chains
 from dcp.convexity.rewrite.algebra import Algebra
 from dcp.convexity.rewrite.forms import ROUND_OFF, Kind, NormalForm, monomial, only_base, raised
 from dcp.convexity.rewrite.quadratics import MOST_DENSE, Quadratic
@@ -160,14 +160,14 @@ def schur_complement(constraint: PSD, algebra: Algebra) -> PSD | None:
         return None
     affine: list[Expression] = []
     blocks: list[Expression] = []
-    for weight, term in products.terms_of(constraint.expr):
+    for weight, term in chains.terms_of(constraint.expr):
         if term.is_affine():
-            affine.append(products.weighted(weight, term))
-        elif term.shape != constraint.shape or (block := products.gram_factor(-weight, term, algebra)) is None:
+            affine.append(chains.weighted(weight, term))
+        elif term.shape != constraint.shape or (block := chains.gram_factor(-weight, term, algebra)) is None:
             return None
         else:
             blocks.append(block)
     Y = broadcast(sum(affine[1:], affine[0]) if affine else 0.0, constraint.shape)
     F = blocks[0] if len(blocks) == 1 else atoms.vstack(blocks)
-    found = PSD(atoms.bmat([[Y, products.flipped(F)], [F, np.eye(F.shape[0])]]))
+    found = PSD(atoms.bmat([[Y, chains.flipped(F)], [F, np.eye(F.shape[0])]]))
     return found if constraint.label is None else found.set_label(constraint.label)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from dcp.atoms.function_perspective import FunctionPerspective
 from dcp.atoms.powers import Power
 from dcp.atoms.rearranging import Stack, Vstack
-from dcp.convexity.rewrite import products
+from dcp.convexity.rewrite import chains
 from dcp.convexity.rewrite.algebra import Algebra
 from dcp.convexity.rewrite.builder import ExpressionBuilder
 from dcp.convexity.rewrite.forms import Kind, NormalForm, factors, monomial
@@ -64,7 +64,7 @@ def _own_conditions(node: Any, algebra: Algebra) -> Iterator[Condition]:
                 is_convex=condition.is_convex or is_cone and condition.demand is not Demand.NONZERO
             )
         return
-    if products.singular_value(node, algebra) is not None:
+    if chains.singular_value(node, algebra) is not None:
         return  # FᴴF is always Hermitian
     for constraint in node.restrictions():
         if not isinstance(constraint, Inequality):

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dcp.convexity.rewrite.chains import is_nonneg_in_matrix
 from dcp.convexity.rewrite.forms import Base, Kind, NormalForm, factors, monomial, only_base, proportion, select
-from dcp.convexity.rewrite.products import is_nonneg_in_matrix
 from dcp.convexity.trees import is_numeric
 from dcp.expressions.arithmetic import MatMul
 from dcp.expressions.evaluation import evaluate
 from dcp.expressions.leaves import Leaf
 from dcp.expressions.linear import BroadcastTo, Index, Reshape, Sum, Transpose
+
+if TYPE_CHECKING:
+    from dcp.convexity.rewrite.algebra import Algebra
 
 Span = tuple[float, float]  # holds every entry
 ANYTHING = (-math.inf, math.inf)
@@ -28,10 +31,8 @@ SELECTIONS = (Index, Transpose, Reshape, BroadcastTo)
 class Signs:
     """Interval arithmetic, sharpened by facts: forms that are known to be nonnegative."""
 
-    def __init__(
-        self, form_of: Callable[[Any], NormalForm], facts: Iterable[NormalForm] = (), earlier: Signs | None = None
-    ) -> None:
-        self._form_of = form_of
+    def __init__(self, algebra: Algebra, facts: Iterable[NormalForm] = (), earlier: Signs | None = None) -> None:
+        self._algebra, self._form_of = algebra, algebra.form
         self._facts: dict[Any, list[NormalForm]] = {}  # by their support, and if they have several terms by each too
         self._layers: list[dict[Any, list[NormalForm]]] = [*(earlier._layers if earlier else ()), self._facts]
         self._spans: dict[Base, Span] = {}
@@ -45,7 +46,7 @@ class Signs:
                 self._facts.setdefault(("summed", total.node.args[0]), []).append(fact)
 
     def knowing(self, facts: Iterable[NormalForm]) -> Signs:
-        return Signs(self._form_of, facts, self)
+        return Signs(self._algebra, facts, self)
 
     def facts(self) -> list[NormalForm]:
         return [f for layer in self._layers for key, known in layer.items() if type(key) is frozenset for f in known]
@@ -163,7 +164,7 @@ class Signs:
     def _base_span(self, base: Base) -> Span:
         if base not in self._spans:
             low, high = self._sharpened(NormalForm.term(monomial(base)), self._own_span(base))
-            low = 0.0 if low < 0 and base.node is not None and is_nonneg_in_matrix(base.node) else low
+            low = 0.0 if low < 0 and base.node is not None and is_nonneg_in_matrix(base.node, self._algebra) else low
             self._spans[base] = low, min(high, self._share_of_total(base)) if low >= 0 and base.shape else high
         return self._spans[base]
 
