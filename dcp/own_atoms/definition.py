@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
-from dcp import atoms
 from dcp.convexity.trees import has_choices, has_variables, is_discrete
 from dcp.error import DCPError
 from dcp.expressions import traits
@@ -50,7 +49,7 @@ def define_atom(
     Parameters
     ----------
     name : str
-        How it prints. It must not be the name of one of dcp's own atoms.
+        How it prints. The atom is never taken for another of the same name, such as one of dcp's own.
     value : callable
         The function itself, on NumPy arrays.
     curvature : "convex" or "concave"
@@ -82,8 +81,6 @@ def define_atom(
     """
     if not (isinstance(name, str) and name.isidentifier()):
         raise ValueError(f"an atom's name must be an identifier, not {name!r}")
-    if name in atoms.__all__ or name in _symbols(Atom):  # rewrites and proofs know atoms by their names
-        raise ValueError(f"dcp has an atom named {name}: choose another name")
     for role, function in (("value", value), ("graph", graph), ("domain", domain)):
         if not (callable(function) or role == "domain" and function is None):
             raise TypeError(f"{role} must be a function, not {function!r}")
@@ -99,12 +96,11 @@ def _chosen(role: str, word: Any, meanings: dict[Any, int]) -> int:
     return meanings[word]
 
 
-def _symbols(kind: Any) -> Iterator[Any]:
-    for subclass in kind.__subclasses__():
-        if subclass.__module__.startswith("dcp."):
-            yield re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", subclass.__name__).lower()
-            yield vars(subclass).get("symbol")
-            yield from _symbols(subclass)
+class _OwnSymbol(str):
+    """A name that prints as it is and equals no other. Rewrites and proofs know dcp's atoms by their symbols."""
+
+    __slots__ = ()
+    __eq__, __ne__, __hash__ = object.__eq__, object.__ne__, object.__hash__
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -142,7 +138,12 @@ class AtomDefinition:
         for key, setting in data.items():
             if isinstance(setting, Expression):
                 raise TypeError(f"the keyword {key} of {self.name} is fixed data: pass an expression by position")
-        return DefinedAtom(_Application(self, data), *args)
+        return DefinedAtom(_Application(self, data) if data else self._without_data, *args)
+
+    @cached_property
+    def _without_data(self) -> _Application:
+        """Shared, so that a rewrite sees f(x)·f(x) as a square."""
+        return _Application(self, {})
 
     def __repr__(self) -> str:
         return f"<atom {self.name}>"
@@ -160,6 +161,7 @@ class DefinedAtom(Atom):
     """An atom from `define_atom`, applied to its arguments."""
 
     __slots__ = ("_application", "_has_choices")
+    is_defined_by_user = True
 
     def __init__(self, application: _Application, *args: Any) -> None:
         self._application = application
@@ -171,7 +173,7 @@ class DefinedAtom(Atom):
 
     @property
     def symbol(self) -> str:
-        return self._definition.name
+        return _OwnSymbol(self._definition.name)
 
     @property
     def convexity(self) -> int:

@@ -124,10 +124,21 @@ def test_a_bad_definition_is_refused(change, error, message):
         _ = cp.define_atom("bad", **COSH | change)(cp.Variable(2, value=[1.0, 2.0])).value
 
 
+@pytest.mark.parametrize("name", ["log", "exp", "abs", "sum", "trace", "multiply", "negative", "partial_optimize"])
+def test_an_atom_is_not_taken_for_a_built_in_one_of_its_name(name):
+    own, x = cp.define_atom(name, **COSH), cp.Variable(name="x", value=0.5)
+    assert str(own(x)) == f"{name}(x)" and name.split("_")[0] in cp.latex(own(x))
+    for f in (own(x) * own(x), cp.sqrt(own(x) ** 2 + 1) + x * x, cp.log(1 + cp.exp(own(x)))):
+        assert cp.rewrite(f).value == pytest.approx(f.value)
+    assert eval(cp.explain(own(x) * own(x)).faults[0].rewrite, {name: own, "x": x, "cp": cp}).value == np.cosh(0.5) ** 2
+    problem = cp.Problem(cp.Minimize(own(x) + own(2.0)), [x >= 1])
+    assert problem.solve() == pytest.approx(np.cosh(1) + np.cosh(2))
+    assert pickle.loads(pickle.dumps(problem)).solve() == pytest.approx(problem.value)
+
+
 def test_bad_use():
-    for name in ("log", "add", "matmul", "two words"):
-        with pytest.raises(ValueError, match="name"):
-            cp.define_atom(name, **COSH)
+    with pytest.raises(ValueError, match="identifier"):
+        cp.define_atom("two words", **COSH)
     with pytest.raises(TypeError, match="fixed data"):
         dead_zone(cp.Variable(), width=cp.Parameter())
     with pytest.raises(ValueError, match="real arguments"):

@@ -81,7 +81,8 @@ def _factor_sign(factor: Any, strict: bool) -> int | None:
         )
     if not factor.is_Add:
         return None
-    for proof in (_sign_of_terms, _sign_by_roots, _sign_by_discriminant, _sign_by_series, _sign_by_derivative):
+    proofs = _sign_of_terms, _sign_by_roots, _sign_by_discriminant, _sign_by_series, _sign_by_derivative
+    for proof in (*proofs, _sign_by_extremum):
         if sign := proof(s.expand(factor), strict):
             return sign
     return None
@@ -165,6 +166,22 @@ def _sign_by_derivative(total: Any, strict: bool) -> int | None:
         start = sign_of(ratio.subs(t, 0))
         if start is not None and (slope := sign_of(ratio.diff(t), strict)) and start in (0, slope):
             return outer * slope
+    return None
+
+
+def _sign_by_extremum(total: Any, strict: bool) -> int | None:
+    """A convex function of t is least where its derivative is 0, and a concave one is greatest there."""
+    s = load_sympy()
+    bases = [part.args[0] for part in total.atoms(s.log, s.Pow) if not part.is_polynomial()]
+    for t in sorted(total.free_symbols, key=s.default_sort_key) if all(u.is_positive for u in bases) else ():
+        slope = s.expand(total.diff(t))
+        inner = [part for part in slope.atoms(s.exp, s.log) if part.has(t)]
+        is_solvable = len(inner) == 1 and not slope.xreplace({inner[0]: s.Dummy()}).has(t)
+        is_solvable |= not inner and s.numer(s.together(slope)).diff(t, 2) == 0
+        if is_solvable and (sign := _assumed_sign(s.factor(slope.diff(t)), True)):
+            for point in s.solve(slope, t, simplify=False):
+                if point.is_positive if t.is_positive else point.is_real:
+                    return sign if sign_of(s.expand(total.subs(t, point)), strict) in (0, sign) else None
     return None
 
 

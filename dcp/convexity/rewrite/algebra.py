@@ -21,8 +21,10 @@ from dcp.convexity.rewrite.forms import (
     NormalForm,
     exact,
     factors,
+    merged,
     monomial,
     only_base,
+    proportion,
     raised,
     select,
 )
@@ -58,7 +60,7 @@ class Algebra:
         self._bases: dict[Any, Base] = {}
         self._forms: dict[Expression, NormalForm] = {}
         self.assumed: list[NormalForm] = []
-        self.same_domains: list[tuple[NormalForm, Expression]] = []  # each is defined just where the form is ≥ 0
+        self.same_domains: list[tuple[NormalForm, Expression]] = []  # each atom's own domain is where the form is ≥ 0
         self.assumptions_used = 0  # rises whenever a form that rests on an assumption is made or used
         self._resting_on_assumptions: set[Expression] = set()
         self.affine_spellings: dict[Any, Expression] = {}  # how the user wrote each affine sum
@@ -227,30 +229,36 @@ class Algebra:
 
     def _product(self, powers: Iterable[tuple[Base, Fraction]]) -> NormalForm:
         """Collects equal bases, and all exponentials into one."""
-        exponents: dict[Base, Fraction] = defaultdict(Fraction)
-        logarithm = NormalForm()
-        for base, exponent in powers:
-            if base.kind is Kind.EXP:
-                logarithm += base.inner.scaled(float(exponent))
-            else:
-                exponents[base] += exponent
-        product = frozenset(factor for factor in exponents.items() if factor[1])
+        product, weight = self._with_shared_bases(merged(powers))
+        exponentials = select(product, lambda base, _: base.kind is Kind.EXP)
+        logarithm = sum((base.inner.scaled(float(p)) for base, p in factors(exponentials)), NormalForm())
+        product -= exponentials
         if logarithm.support:
-            return NormalForm.term(product | self._applied(Kind.EXP, logarithm))
+            return NormalForm.term(product | self._applied(Kind.EXP, logarithm), weight)
         group = only_base(product, Kind.GROUP)
-        return (group.inner if group else NormalForm.term(product)).scaled(np.exp(logarithm.constant))
+        return (group.inner if group else NormalForm.term(product)).scaled(weight * np.exp(logarithm.constant))
 
-    def expanded(self, form: NormalForm) -> NormalForm:
-        """With the brackets of first and second powers multiplied out."""
+    def _with_shared_bases(self, product: Monomial) -> tuple[Monomial, Any]:
+        """Beside |u|, u² is |u|². Beside a positive power of pos(u), u is pos(u). With the weight that this leaves."""
+        weight = 1.0
+        for (base, own), (other, p) in itertools.permutations(factors(product), 2):
+            is_same = base.symbol == "pos" and own > 0 and p % 1 == 0 or base.symbol == "abs" and p % 2 == 0
+            if is_same and p > 0 and (other, p) in product:
+                found = proportion(self.single(other), self.form(base.node.args[0]))
+                if found and not found[1].any():
+                    product, weight = merged([*product, (other, -p), (base, p)]), weight * found[0] ** int(p)
+        return product, weight
+
+    def expanded(self, form: NormalForm, highest: int = 2) -> NormalForm:
+        """With the brackets of whole powers multiplied out, up to the highest."""
         terms: list[tuple[Monomial, Any]] = []
         for product, weight in form.items():
-            groups = select(
-                product, lambda b, p: b.kind is Kind.GROUP and p in (1, 2) and len(b.inner) ** p < MOST_TERMS
-            )
+            whole = select(product, lambda base, p: base.kind is Kind.GROUP and p in range(1, highest + 1))
+            groups = select(whole, lambda base, p: len(base.inner) ** p < MOST_TERMS)
             term = NormalForm({product - groups: weight})
             for base, exponent in factors(groups):
                 for _ in range(int(exponent)):
-                    term = self.distributed(term, self.expanded(base.inner))
+                    term = self.distributed(term, self.expanded(base.inner, highest))
             terms += term.items()
         return NormalForm.of(terms)
 
@@ -301,6 +309,11 @@ class Algebra:
             )
             logs += single.scaled(float(exponent))
         return logs + NormalForm.term(ONE, np.log(weight))
+
+    def log_of_fraction(self, log: Base) -> NormalForm:
+        """log(n/d) as log n − log d, for the divisors in its argument that are known to be nonnegative."""
+        numerator, divisor = self.cleared(log.inner, self.signs)
+        return self.log(numerator) - self.log(NormalForm.term(divisor)) if divisor else NormalForm.term(monomial(log))
 
     def oriented(self, product: Monomial, weight: Any) -> tuple[Monomial, Any]:
         """The same term, with −u as the base in place of each u that is known to be nonpositive."""

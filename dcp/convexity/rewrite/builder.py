@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any
@@ -11,11 +12,10 @@ import numpy as np
 from dcp import atoms
 from dcp.atoms.parts import Real
 from dcp.atoms.powers import Power
-from dcp.convexity.rewrite import chains, cones, pairings, perspectives, stacking
+from dcp.convexity.rewrite import chains, cofactors, cones, means, monomials, perspectives
 from dcp.convexity.rewrite.algebra import Algebra
-from dcp.convexity.rewrite.changes_of_variable import changes_of_variable
-from dcp.convexity.rewrite.forms import Base, Kind, Monomial, NormalForm, factors, monomial, only_base, raised, select
-from dcp.convexity.rewrite.quadratics import Quadratic, completed
+from dcp.convexity.rewrite.forms import Base, Kind, Monomial, NormalForm, factors, monomial, only_base
+from dcp.convexity.rewrite.quadratics import Quadratic, centred, completed
 from dcp.convexity.trees import operands, substituted, with_args
 from dcp.expressions.arithmetic import Add, Divide, MatMul, Multiply, Negative
 from dcp.expressions.arrays import Shape
@@ -23,15 +23,13 @@ from dcp.expressions.constant import Constant
 from dcp.expressions.expression import Expression
 from dcp.expressions.linear import Sum, broadcast
 
-MOST_REARRANGED = 40  # the terms of a form in which a change of variable is tried
-
 
 class ExpressionBuilder:
     """Finds equal expressions that follow the rules. It takes every domain on trust: the caller checks them."""
 
     def __init__(self, algebra: Algebra, is_thorough: bool = True) -> None:
         self.algebra = algebra
-        self.is_thorough = is_thorough  # it tries changes of variable and perspectives, which take the longest
+        self.is_thorough = is_thorough  # it tries perspectives and cones, which take the longest
         self._rewritten: dict[Expression, Expression] = {}
         self._built: dict[Any, Expression] = {}
         self._under_way: set[Any] = set()
@@ -87,7 +85,7 @@ class ExpressionBuilder:
     def build(self, form: NormalForm) -> Expression:
         key = form.key
         if key not in self._built:
-            if key in self._under_way:  # a pattern has led back to where it began
+            if key in self._under_way:  # a rule has led back to where it began
                 return self.plain(form)
             self._under_way.add(key)
             own = self.algebra.affine_spellings.get(key)
@@ -98,10 +96,7 @@ class ExpressionBuilder:
         return _weighted(weight, self.build(form)) if form.support else self.build(form.scaled(weight))
 
     def _build(self, form: NormalForm) -> Expression:
-        parts: dict[Monomial, NormalForm] = {}
-        for product, weight in form.items():
-            parameters = select(product, lambda base, _: not base.varies)
-            parts.setdefault(parameters, NormalForm())[product - parameters] = weight
+        parts = form.collected(lambda base, _: not base.varies)
         found = _added([self._times_parameters(self._gathered(part), scale) for scale, part in parts.items()])
         if found.is_dcp() or not any(parts):
             return found
@@ -110,12 +105,8 @@ class ExpressionBuilder:
 
     def _by_coefficients(self, form: NormalForm) -> Expression:
         """Each product of variables once, times all that multiplies it: a·f − f is −(1 − a)·f."""
-        coefficients: dict[Monomial, NormalForm] = {}
-        for product, weight in form.items():
-            varying = select(product, lambda base, _: base.varies)
-            coefficients.setdefault(varying, NormalForm())[product - varying] = weight
         terms: list[Expression] = []
-        for product, coefficient in coefficients.items():
+        for product, coefficient in form.collected(lambda base, _: base.varies).items():
             if coefficient.support and product:
                 factor, term = self.plain(coefficient), self.build(NormalForm.term(product))
                 terms.append(Multiply(factor if term.is_affine() else self.signed(factor, coefficient), term))
@@ -125,7 +116,7 @@ class ExpressionBuilder:
 
     def _times_parameters(self, expression: Expression, parameters: Monomial) -> Expression:
         for base, exponent in factors(parameters):
-            factor = self._base(base) if abs(exponent) == 1 else self._base(base) ** float(abs(exponent))
+            factor = self.base(base) if abs(exponent) == 1 else self.base(base) ** float(abs(exponent))
             if exponent < 0:
                 expression = Divide(expression, factor)
             elif isinstance(expression, Constant):
@@ -150,31 +141,25 @@ class ExpressionBuilder:
         return self.plain(form) if with_parameters else self.term_by_term(form)
 
     def _equal_forms(self, form: NormalForm) -> Iterator[NormalForm]:
-        yield from self._paired(form)
-        yield pairings.log_ratios(pairings.entropies(form, self, least_rest=True), self)
-        if not self.is_thorough:
-            return
-        if len(form) <= MOST_REARRANGED:
-            for changed in changes_of_variable(form, self.algebra):
-                yield changed
-                yield from self._paired(changed)
-        yield perspectives.perspectives(form, self)
-        yield cones.hyperbolic_roots(form, self)
-
-    def _paired(self, form: NormalForm) -> Iterator[NormalForm]:
-        """The form after each way of making several terms into one, in turn."""
+        """The rules that span several terms. Each of the steps goes on from the one before."""
         steps: tuple[Callable[[NormalForm], NormalForm], ...] = (
-            lambda form: pairings.entropies(form, self),
-            lambda form: pairings.log_ratios(form, self),
-            lambda form: pairings.exponentials(form, self),
-            lambda form: pairings.ratios(form, self),
+            lambda form: cofactors.entropies(form, self),
+            lambda form: cofactors.log_ratios(form, self),
+            lambda form: cofactors.exponentials(form, self),
+            lambda form: cofactors.common_divisors(form, self),
             self._merged_sums,
-            lambda form: pairings.deviations(form, self),
+            lambda form: centred(form, self.algebra),
             self._completed_squares,
             self._one_quadratic_form,
         )
-        for step in steps:
-            yield (form := step(form))
+        for changed in itertools.chain([form], cofactors.divisions(form, self.algebra)):
+            yield changed
+            for step in steps:
+                yield (changed := step(changed))
+        yield cofactors.log_ratios(cofactors.entropies(form, self, least_rest=True), self)
+        if self.is_thorough:
+            yield perspectives.perspectives(form, self)
+            yield cones.differences(form, self)
 
     def term_by_term(self, form: NormalForm) -> Expression:
         return _added([self._term(product, weight) for product, weight in form.items()])
@@ -184,9 +169,8 @@ class ExpressionBuilder:
         alike: dict[Any, NormalForm] = {}
         for product, weight in form.items():
             if (base := only_base(product, Kind.SUM)) and np.ndim(weight) == 0:
-                alike.setdefault((base.over, base.axes, len(base.shape) == len(base.over)), NormalForm())[product] = (
-                    weight
-                )
+                place = base.over, base.axes, len(base.shape) == len(base.over)
+                alike.setdefault(place, NormalForm())[product] = weight
         for place, sums in alike.items():
             inner = sum((base.inner.scaled(sums[monomial(base)]) for base in sums.bases()), NormalForm())
             if len(sums) > 1 and self.build(inner).is_dcp():
@@ -229,80 +213,36 @@ class ExpressionBuilder:
         if any(not base.varies for base, _ in product):
             return self.build(NormalForm({product: weight}))
         if product not in self._products:
-            self._products[product] = next((one for one in self._candidates(product) if one.is_dcp()), None)
+            self._products[product] = next((x for x in monomials.spellings(product, self) if x.is_dcp()), None)
         found = self._products[product]
         return self.plain(NormalForm({product: weight})) if found is None else _weighted(weight, found)
 
-    def _candidates(self, product: Monomial) -> Iterator[Expression]:
-        powers = factors(product)
-        exponentials = [base for base, _ in powers if base.kind is Kind.EXP]
-        if len(powers) == 1:
-            yield from self._powers(*powers[0])
-        elif exponentials:
-            others = self.algebra.log(NormalForm.term(product - monomial(exponentials[0])))
-            yield atoms.exp(self.build(exponentials[0].inner + others))
-        elif len({exponent > 0 for _, exponent in powers}) == 1:
-            total = sum(exponent for _, exponent in powers)
-            if total <= 1:
-                stacked, axis = stacking.stacked([self._base(base) for base, _ in powers])
-                weights = None if len({p for _, p in powers}) == 1 else [float(abs(p)) for _, p in powers]
-                yield _atom_power(atoms.geo_mean(stacked, weights, axis=axis), Fraction(total))
-        else:
-            divisor = raised(select(product, lambda _, exponent: exponent < 0), -1)
-            numerator = select(product, lambda _, exponent: exponent > 0)
-            yield from stacking.squares_over(NormalForm.term(numerator), divisor, self)
-            yield from perspectives.power_ratio(numerator, divisor, self)
-
-    def _powers(self, base: Base, exponent: Fraction) -> Iterator[Expression]:
-        if base.kind is Kind.NODE and _is_whole_product(base.node):
-            x = self.rewritten(base.node.args[0])
-            if exponent * x.size <= 1:
-                yield _atom_power(atoms.geo_mean(x), exponent * x.size)
-        x, inner = self._base(base), self.algebra.single(base)
-        yield _atom_power(x, exponent)
-        if base.kind is Kind.EXP:
-            yield from stacking.mean_of_logs(base.inner.scaled(float(exponent)), self)
-        if not x.is_affine() and x.is_dcp():
-            yield _atom_power(self.signed(x, inner), exponent)
-        orders = [Fraction(2), 1 / exponent] if exponent.denominator != 1 else []
-        for order in dict.fromkeys(orders + stacking.orders(inner)):
-            if order != 1 and (norm := stacking.root(inner, order, self)) is not None:
-                yield _atom_power(norm, exponent * order)
-
-    def _base(self, base: Base) -> Expression:
+    def base(self, base: Base) -> Expression:
         if base.node is not None:
             own = base.node if base.node.is_dcp() else self._with_rewritten_parts(base.node)
             if own.is_dcp() or base.kind is Kind.NODE:
                 return own
         found = self.applied(base, self.build(base.inner))
-        if base.kind is Kind.LOG and not found.is_dcp():
-            inner = only_base(self.algebra.group(base.inner), Kind.NODE)
-            if inner and _is_whole_product(inner.node):
-                return Sum(atoms.log(self.rewritten(inner.node.args[0])))
-            numerator, divisor = self.algebra.cleared(base.inner, self.algebra.signs)
-            if (whole := next(stacking.log_of_sum(base.inner, self), None)) is not None or not divisor:
-                return found if whole is None else whole
-            parts = self.build(self.algebra.log(numerator) - self.algebra.log(NormalForm.term(divisor)))
-            return parts if parts.is_dcp() else found
-        return found
+        if base.kind is not Kind.LOG or found.is_dcp():
+            return found
+        return next((x for x in self._logarithms(base) if x is not None and x.is_dcp()), found)
+
+    def _logarithms(self, log: Base) -> Iterator[Expression | None]:
+        """The logarithm of a sum, of a product over axes, or of a fraction."""
+        yield means.log_of_sum(log.inner, self)
+        if (inner := only_base(self.algebra.group(log.inner))) and inner.symbol == "prod":
+            yield Sum(atoms.log(self.rewritten(inner.node.args[0])), inner.node.axis, inner.node.keepdims)
+        if monomial(log) not in (parts := self.algebra.log_of_fraction(log)):
+            yield self.build(parts)
 
     def applied(self, base: Base, inner: Expression) -> Expression:
         if base.kind is not Kind.SUM:
             return atoms.exp(inner) if base.kind is Kind.EXP else atoms.log(inner) if base.kind is Kind.LOG else inner
-        axis = stacking.as_axis(base.axes, len(base.over))
+        axis = means.as_axis(base.axes, len(base.over))
         keepdims = len(base.shape) == len(base.over) and bool(base.over)
         if inner.shape == base.over and isinstance(inner, Power) and inner.p == 2:
             return atoms.sum_squares(inner.args[0], axis, keepdims)
         return Sum(broadcast(inner, base.over), axis, keepdims)
-
-
-def _is_whole_product(node: Any) -> bool:
-    return bool(node.args) and node.symbol == "prod" and node.shape == ()
-
-
-def _atom_power(x: Expression, exponent: Fraction) -> Expression:
-    named = {Fraction(1): lambda x: x, Fraction(1, 2): atoms.sqrt, Fraction(-1): atoms.inv_pos}
-    return named[exponent](x) if exponent in named else x ** float(exponent)
 
 
 def operator_power(x: Expression, exponent: Fraction) -> Expression:
@@ -311,11 +251,17 @@ def operator_power(x: Expression, exponent: Fraction) -> Expression:
         return Divide(1.0, operator_power(x, -exponent))
     if exponent.denominator == 1 and exponent % 2 and exponent > 1:
         return Multiply(x, x ** float(exponent - 1))
-    return _atom_power(x, exponent)
+    return monomials.power(x, exponent)
 
 
 def _multiplied(expressions: list[Expression]) -> Expression:
     return expressions[0] if len(expressions) == 1 else Multiply(_multiplied(expressions[:-1]), expressions[-1])
+
+
+def is_subtracted(term: Expression) -> bool:
+    """Whether it is written with a minus sign."""
+    weight = term.args[0] if type(term) is Multiply else term
+    return type(term) is Negative or isinstance(weight, Constant) and weight.is_nonpos()
 
 
 def _weighted(weight: Any, x: Expression) -> Expression:
@@ -325,4 +271,7 @@ def _weighted(weight: Any, x: Expression) -> Expression:
 
 
 def _added(terms: list[Expression]) -> Expression:
+    """The sum. It starts with a minus sign only if every term has one."""
+    first = next((k for k, x in enumerate(terms) if not is_subtracted(x)), 0)
+    terms = [*terms[first : first + 1], *terms[:first], *terms[first + 1 :]]
     return sum(terms[1:], terms[0]) if terms else Constant(0.0)

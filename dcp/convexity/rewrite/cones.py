@@ -1,7 +1,8 @@
-"""Quadratic constraints as cones: second-order by the signs of the eigenvalues, semidefinite by Schur complement."""
+"""Differences as cones: power cones by the exponents, second-order by the eigenvalues, and Schur complements."""
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,8 @@ from dcp import atoms
 from dcp.atoms.norms import Norm
 from dcp.convexity.rewrite import chains
 from dcp.convexity.rewrite.algebra import Algebra
-from dcp.convexity.rewrite.forms import ROUND_OFF, Kind, NormalForm, monomial, only_base, raised
+from dcp.convexity.rewrite.forms import ROUND_OFF, Base, Kind, NormalForm, monomial, only_base, raised
+from dcp.convexity.rewrite.means import Piece, reduced
 from dcp.convexity.rewrite.quadratics import MOST_DENSE, Quadratic
 from dcp.expressions.arrays import Array, dense
 from dcp.expressions.calculus import jacobians
@@ -37,19 +39,32 @@ def second_order_cone(gap: NormalForm, builder: ExpressionBuilder) -> Iterator[t
         yield c - algebra.opaque(atoms.norm(found[1])), NormalForm.term(raised(algebra.group(c), -1), 0.5)
 
 
-def hyperbolic_roots(form: NormalForm, builder: ExpressionBuilder) -> NormalForm:
-    """The form with each q = c² − ‖v‖² under a root or a logarithm as r², for the concave r = √(c·(c − ‖v‖²/c))."""
+def differences(form: NormalForm, builder: ExpressionBuilder) -> NormalForm:
+    """The form with each aᵖ − b under a root or a logarithm as rᵖ, for the concave mean r of a and a − b/aᵖ⁻¹."""
     algebra, original = builder.algebra, form
     for base in original.bases() if algebra.unit is None else ():
         is_rooted = any(b is base and p.denominator != 1 for product in original for b, p in product)
-        is_candidate = not base.shape and (base.kind is Kind.LOG or base.kind is Kind.GROUP and is_rooted)
-        if is_candidate and (found := _cone_coordinates(base.inner, builder)):
-            c, v = found
-            root = atoms.geo_mean(atoms.hstack([c, c - atoms.quad_over_lin(v, c)]))
+        if (base.kind is Kind.LOG or base.kind is Kind.GROUP and is_rooted) and (found := _difference(base, builder)):
+            a, ratio, p = found
+            mean = functools.partial(atoms.geo_mean, p=None if p == 2 else [float(p - 1), 1])
+            root = reduced([Piece(a), Piece(a - ratio)], base.shape, mean)
             algebra.same_domains.append((base.inner, root))
-            square = algebra.power(algebra.opaque(root), Fraction(2))
-            form = algebra.replaced(form, base, algebra.log(square) if base.kind is Kind.LOG else square)
+            power = algebra.power(algebra.opaque(root), p)
+            form = algebra.replaced(form, base, algebra.log(power) if base.kind is Kind.LOG else power)
     return form
+
+
+def _difference(base: Base, builder: ExpressionBuilder) -> tuple[Expression, Expression, Fraction] | None:
+    """A concave a, a convex b/aᵖ⁻¹ and p > 1, where the base holds aᵖ − b. A quadratic may need other coordinates."""
+    algebra = builder.algebra
+    if not base.shape and (found := _cone_coordinates(base.inner, builder)):
+        return found[0], atoms.quad_over_lin(found[1], found[0]), Fraction(2)
+    if (sides := algebra.signs.sides(base.inner)) and len(sides[0]) == 1 and (p := sides[0].degrees()[0]) > 1:
+        a = builder.build(algebra.power(sides[0], 1 / p))
+        ratio = builder.build(algebra.distributed(sides[1], algebra.power(sides[0], 1 / p - 1)))
+        if a.is_concave() and ratio.is_convex():
+            return a, ratio, p
+    return None
 
 
 def _cone_coordinates(gap: NormalForm, builder: ExpressionBuilder) -> tuple[Expression, Expression] | None:

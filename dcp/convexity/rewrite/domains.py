@@ -120,7 +120,7 @@ def _knowing(conditions: list[Condition], algebra: Algebra) -> Signs:
 
 def _not_implied(wanted: Iterable[Condition], given: list[Condition], algebra: Algebra) -> list[Condition]:
     for form, node in list(algebra.same_domains):
-        sides = [Condition(Demand.NONNEG, form)], conditions_of(node, algebra)
+        sides = [Condition(Demand.NONNEG, form)], list(_own_conditions(node, algebra))
         if not _not_following(sides[0], given, algebra):
             given = given + sides[1]
         elif not _not_following(sides[1], given, algebra):

@@ -1,10 +1,11 @@
 """The normal form: a weighted sum of products of powers, all taken entry by entry.
 
-Weights, the order of terms and the placing of brackets leave no trace in it, so one pattern fits every spelling.
+Weights, the order of terms and the placing of brackets leave no trace in it, so one rule fits every spelling.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from enum import Enum, auto
 from fractions import Fraction
@@ -37,6 +38,11 @@ class Base:
         self.axes: tuple[int, ...] = ()
 
     @property
+    def symbol(self) -> str | None:
+        """The name of its atom, if the normal form does not look into that."""
+        return self.node.symbol if self.kind is Kind.NODE and self.node.args else None
+
+    @property
     def is_affine(self) -> bool:
         if self.kind is Kind.NODE:
             return self.node.is_affine()
@@ -66,6 +72,14 @@ def only_base(product: Monomial, kind: Kind | None = None, exponent: int = 1) ->
 
 def select(product: Monomial, keep: Callable[[Base, Fraction], Any]) -> Monomial:
     return frozenset(factor for factor in product if keep(*factor))
+
+
+def merged(powers: Iterable[tuple[Base, Fraction]]) -> Monomial:
+    """The product, with equal bases collected."""
+    exponents: dict[Base, Fraction] = defaultdict(Fraction)
+    for base, exponent in powers:
+        exponents[base] += exponent
+    return frozenset(factor for factor in exponents.items() if factor[1])
 
 
 def raised(product: Monomial, exponent: Any) -> Monomial:
@@ -122,6 +136,43 @@ class NormalForm(dict[Monomial, Any]):
                 lowest[base] = exponent
         return raised(frozenset(lowest.items()), -1)
 
+    def collected(self, keep: Callable[[Base, Fraction], Any]) -> dict[Monomial, NormalForm]:
+        """What multiplies each product of the chosen factors."""
+        found: dict[Monomial, NormalForm] = {}
+        for product, weight in self.items():
+            factor = select(product, keep)
+            found.setdefault(factor, NormalForm())[product - factor] = weight
+        return found
+
+    def in_terms_of(self, others: list[NormalForm]) -> tuple[dict[int, Any], NormalForm]:
+        """Weights a, by position, and a rest with self = Σ aₖ·othersₖ + rest. Elimination prefers the first ones."""
+        rest, weights = self, defaultdict[int, Any](float)
+        rows: list[tuple[Monomial, NormalForm, dict[int, Any]]] = []
+        for k, row in enumerate(others):
+            mix = defaultdict[int, Any](float, {k: 1.0})
+            for pivot, earlier, its_mix in rows:
+                row = row._eliminated(pivot, earlier, mix, its_mix, -1.0)
+            if rest.varies and (pivot := next((p for p in row if any(base.varies for base, _ in p)), ONE)):
+                rows.append((pivot, row, mix))
+                rest = rest._eliminated(pivot, row, weights, mix, 1.0)
+        return {k: weight for k, weight in weights.items() if np.any(weight)}, rest
+
+    def _eliminated(self, pivot: Monomial, row: NormalForm, tally: Any, mix: Any, sign: float) -> NormalForm:
+        if pivot not in self:
+            return self
+        times = quotient(self[pivot], row[pivot])
+        tally.update({k: tally[k] + sign * times * weight for k, weight in mix.items()})
+        return self - row.scaled(times)
+
+    def degrees(self) -> list[Fraction]:
+        """Of each term in its variables. Sums and products over axes are looked into."""
+        found = []
+        for product in self:
+            total = only_base(product, Kind.SUM)
+            counts = (p * (b.node.args[0].size // b.node.size if b.symbol == "prod" else b.varies) for b, p in product)
+            found += total.inner.degrees() if total else [sum(counts, Fraction(0))]
+        return found
+
     def cofactor(self, factor: Monomial) -> NormalForm:
         """What multiplies the factor, in the terms that have it."""
         return NormalForm({product - factor: weight for product, weight in self.items() if factor <= product})
@@ -160,6 +211,11 @@ def _compact(weight: Any) -> Any:
     return weight.flat[0] if (weight == weight.flat[0]).all() else weight
 
 
+def quotient(a: Any, b: Any) -> Any:
+    """a/b, and 0 where b is 0."""
+    return np.where(b != 0, a / np.where(b != 0, b, 1.0), 0.0)
+
+
 def proportion(u: NormalForm, v: NormalForm) -> tuple[Any, Any] | None:
     """Numbers or arrays (a, k) with u = a·v + k, if there are such and v is not a constant."""
     if u.support != v.support or not v.support or not _broadcastable(*u.values(), *v.values()):
@@ -167,7 +223,7 @@ def proportion(u: NormalForm, v: NormalForm) -> tuple[Any, Any] | None:
     a: Any = np.float64(0)
     for product in v:
         if product:
-            a = np.where(v[product] != 0, u[product] / np.where(v[product] != 0, v[product], 1.0), a)
+            a = np.where(v[product] != 0, quotient(u[product], v[product]), a)
     rest = u - v.scaled(a)
     return None if rest.support else (_compact(a), rest.constant)
 

@@ -16,7 +16,7 @@ import numpy as np
 from dcp import atoms
 from dcp.atoms.function_perspective import FunctionPerspective, stand_in
 from dcp.convexity.rewrite.algebra import Algebra
-from dcp.convexity.rewrite.forms import Base, Kind, Monomial, NormalForm, factors, only_base, proportion
+from dcp.convexity.rewrite.forms import Base, Kind, NormalForm, factors, only_base, proportion
 from dcp.convexity.trees import has_variables, substituted, with_args
 from dcp.expressions.arithmetic import Divide, Multiply
 from dcp.expressions.arrays import Shape, dense
@@ -141,20 +141,11 @@ class _Slots:
         return broadcast(found, np.broadcast_shapes(arg.shape, found.shape))
 
 
-def power_ratio(above: Monomial, below: Monomial, builder: ExpressionBuilder) -> Iterator[Expression]:
-    """xᵃ/∏tᵢ^bᵢ for a ≥ 1 + Σbᵢ, as the perspective of a power in which the scale is a geometric mean."""
-    total = sum((exponent for _, exponent in below), Fraction(0))
-    shape = NormalForm.term(above | below).shape
-    if len(above) != 1 or builder.algebra.unit is not None or math.prod(shape) > MOST_ENTRIES:
-        return
-    ((base, exponent),) = above
-    if exponent >= 1 + total:
-        x = builder.build(builder.algebra.single(base))
-        x = atoms.abs(x) if exponent % 2 == 0 and not x.is_nonneg() else x
-        x = x if exponent == 1 + total else x ** float(exponent / (1 + total))
-        t = builder.build(NormalForm.term(frozenset((b, p / total) for b, p in below)))
+def of_power(x: Expression, p: Fraction, t: Expression, shape: Shape, builder: Any) -> Iterator[Expression]:
+    """xᵖ/tᵖ⁻¹."""
+    if builder.algebra.unit is None and math.prod(shape) <= MOST_ENTRIES:
         slot = stand_in(x)
-        if (found := _entry_by_entry(broadcast(slot ** float(1 + total), shape), t, {slot: x})) is not None:
+        if (found := _entry_by_entry(broadcast(slot ** float(p), shape), t, {slot: x})) is not None:
             yield found
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,7 +13,7 @@ from dcp import atoms
 from dcp.atoms.rearranging import Hstack
 from dcp.convexity.hessians import hessian
 from dcp.convexity.rewrite.algebra import Algebra
-from dcp.convexity.rewrite.forms import ROUND_OFF, NormalForm, monomial, raised
+from dcp.convexity.rewrite.forms import ROUND_OFF, Kind, NormalForm, monomial, only_base, proportion, quotient, raised
 from dcp.expressions.arithmetic import MatMul, Multiply
 from dcp.expressions.arrays import Array, dense, sparse_matrix
 from dcp.expressions.calculus import jacobians
@@ -47,10 +48,24 @@ def completed(form: NormalForm, algebra: Algebra, shifts: bool) -> NormalForm:
         partners = NormalForm(
             {p: w for p, w in partners.items() if _is_linear(p) and (shifts or NormalForm({p: w}).varies)}
         )
-        line = NormalForm.term(monomial(base)) + partners.scaled(np.where(pivot != 0, 0.5 / pivot, 0.0))
+        line = NormalForm.term(monomial(base)) + partners.scaled(quotient(0.5, pivot))
         squares += NormalForm.term(raised(algebra.group(line), 2), pivot)
         rest -= algebra.distributed(line, line).scaled(pivot)
     return squares + rest
+
+
+def centred(form: NormalForm, algebra: Algebra) -> NormalForm:
+    """Σu² = Σ(u − ū)² + nū², where the form also has the square of u's sum or mean. No n × n matrix is needed."""
+    totals = [base for product in form if (base := only_base(product, exponent=2)) and not base.shape]
+    sums = [base for product in form if (base := only_base(product, Kind.SUM)) and not base.shape]
+    for total, squares in itertools.product([base for base in totals if base.symbol in ("sum", "mean")], sums):
+        u = total.node.args[0]
+        found = squares.over == u.shape and proportion(squares.inner, algebra.power(algebra.form(u), Fraction(2)))
+        if found and not np.ndim(found[0]) and not found[1].any():
+            mean = NormalForm.term(monomial(total, 2), 1 / u.size if total.symbol == "sum" else u.size)
+            spread = algebra.opaque(atoms.sum_squares(u - atoms.mean(u)))
+            form = algebra.replaced(form, squares, (spread + mean).scaled(found[0]))
+    return form
 
 
 def _is_linear(product: Any) -> bool:

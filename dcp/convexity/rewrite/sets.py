@@ -6,28 +6,25 @@ point of the domain, and a short search looks for one that is concave. An equali
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcp import atoms
-from dcp.canon.level_sets import _through_monotone
 from dcp.convexity.rewrite import domains
 from dcp.convexity.rewrite.algebra import Algebra
-from dcp.convexity.rewrite.builder import ExpressionBuilder
+from dcp.convexity.rewrite.builder import ExpressionBuilder, is_subtracted
 from dcp.convexity.rewrite.cones import is_zero_at_most_at_the_tip, second_order_cone
 from dcp.convexity.rewrite.domains import Demand
-from dcp.convexity.rewrite.forms import ONE, Kind, Monomial, NormalForm, factors, monomial, only_base, raised
+from dcp.convexity.rewrite.forms import Kind, Monomial, NormalForm, factors, monomial, only_base, raised
+from dcp.convexity.rewrite.monotone import inverted
 from dcp.convexity.rewrite.perspectives import divisors
-from dcp.convexity.trees import has_variables, is_numeric
+from dcp.convexity.trees import has_variables
 from dcp.expressions.arithmetic import Add, Multiply, Negative
 from dcp.expressions.arrays import Shape
-from dcp.expressions.atom import Elementwise
 from dcp.expressions.constant import Constant
 from dcp.expressions.expression import Expression
 from dcp.expressions.traits import CONCAVE
@@ -101,19 +98,18 @@ def _sides(gap: Expression) -> tuple[Expression, Expression]:
     """The gap as a smaller and a larger side, with few minus signs."""
     smaller: list[Expression] = []
     larger: list[Expression] = []
-    waiting = [gap]
+    waiting: list[Any] = [gap]
     while waiting:
         term = waiting.pop()
         if type(term) is Add:
             waiting += term.args[::-1]
+        elif not is_subtracted(term):
+            larger.append(term)
         elif type(term) is Negative:
             smaller.append(term.args[0])
-        elif isinstance(term, Constant) and term.is_nonpos():
-            smaller.append(Constant(0.0 - term._data))
-        elif type(term) is Multiply and isinstance(term.args[0], Constant) and term.args[0].is_nonpos():
-            smaller.append(atoms.multiply(-term.args[0]._data, term.args[1]))
         else:
-            larger.append(term)
+            weight, *rest = term.args or [term]
+            smaller.append(functools.reduce(Multiply, rest, Constant(0.0 - weight._data)))
     left, right = (sum(side[1:], side[0]) if side else Constant(0.0) for side in (smaller, larger))
     return left, right
 
@@ -127,8 +123,8 @@ def _moves(gap: NormalForm, is_equality: bool, builder: ExpressionBuilder) -> It
         yield from _logarithms(gap, algebra)
         yield from _divided(gap, algebra)
         yield algebra.expanded(gap), NormalForm.term()
+        yield from inverted(gap, builder)
     if not is_equality:
-        yield from _inverted(gap, algebra)
         yield from second_order_cone(gap, builder)
 
 
@@ -167,40 +163,18 @@ def _divided(gap: NormalForm, algebra: Algebra) -> Iterator[Move]:
                 yield from _times(gap, monomial(base, -power), algebra)
 
 
-def _split(gap: NormalForm, algebra: Algebra) -> tuple[NormalForm, NormalForm] | None:
-    """Two nonnegative forms whose difference is the gap."""
-    signs = algebra.signs
-    below = NormalForm({p: w for p, w in gap.items() if signs.is_nonpos(NormalForm({p: w}))})
-    for smaller in (below, gap - NormalForm({p: w for p, w in gap.items() if signs.is_nonneg(NormalForm({p: w}))})):
-        if smaller and gap - smaller and signs.is_nonpos(smaller) and signs.is_nonneg(gap - smaller):
-            return gap - smaller, smaller.scaled(-1.0)
-    return None
-
-
-def _degrees(form: NormalForm) -> list[Fraction]:
-    degrees = []
-    for product in form:
-        inner = only_base(product, Kind.SUM)
-        powers = [exponent for base, exponent in product if base.varies]
-        degrees += _degrees(inner.inner) if inner else [sum(powers, Fraction(0))]
-        if (whole := only_base(product, Kind.NODE)) and whole.node.args and whole.node.symbol == "prod":
-            degrees.append(Fraction(whole.node.args[0].size // whole.node.size))
-    return degrees
-
-
 def _roots(gap: NormalForm, algebra: Algebra) -> Iterator[Move]:
     """The same root of both sides, of an order that the terms suggest."""
-    if sides := _split(gap, algebra):
+    if sides := algebra.signs.sides(gap):
         larger, smaller = sides
-        for order in list(dict.fromkeys(k for k in _degrees(larger) + _degrees(smaller) if k > 0 and k != 1))[
-            :MOST_ORDERS
-        ]:
+        orders = dict.fromkeys(k for k in larger.degrees() + smaller.degrees() if k > 0 and k != 1)
+        for order in itertools.islice(orders, MOST_ORDERS):
             roots = algebra.power(larger, 1 / order) - algebra.power(smaller, 1 / order)
             yield roots, NormalForm.term(raised(algebra.group(larger), 1 / order - 1), float(1 / order))
 
 
 def _logarithms(gap: NormalForm, algebra: Algebra) -> Iterator[Move]:
-    if (sides := _split(gap, algebra)) and all(map(algebra.signs.is_never_zero, sides)):
+    if (sides := algebra.signs.sides(gap)) and all(map(algebra.signs.is_never_zero, sides)):
         yield algebra.log(sides[0]) - algebra.log(sides[1]), NormalForm.term(raised(algebra.group(sides[0]), -1))
 
 
@@ -212,30 +186,3 @@ def _exponentiated(gap: NormalForm, algebra: Algebra) -> Iterator[Move]:
         rising = NormalForm({product: scaled[product] for product in logs if np.all(scaled[product] > 0)})
         for larger in [rising] if rising else [scaled - logs.scaled(1 / size)]:
             yield algebra.exp(larger) - algebra.exp(larger - scaled), algebra.exp(larger).scaled(1 / size)
-
-
-def _inverted(gap: NormalForm, algebra: Algebra) -> Iterator[Move]:
-    """A monotone atom against a number, as its argument against another."""
-    base = only_base(next(iter(gap.support)), Kind.NODE) if len(gap.support) == 1 else None
-    if (
-        base is None
-        or not isinstance(node := base.node, Elementwise)
-        or node.is_integer_valued
-        or gap.shape != node.shape
-    ):
-        return
-    weight, varying = gap[monomial(base)], [k for k, arg in enumerate(node.args) if not is_numeric(arg)]
-    if len(varying) != 1 or not base.varies or not node.directions()[varying[0]] or np.ptp(np.sign(weight)):
-        return
-    level = np.broadcast_to(-gap.constant / weight, node.shape)
-    arg, limit, below = _through_monotone(node, level, bool(np.all(weight < 0)))
-    if np.isfinite(limit).all() and arg.shape == node.shape:
-        values = [limit if other is arg else other.value for other in node.args]
-        rate = np.inf
-        with np.errstate(all="ignore"), suppress(NotImplementedError):
-            slope = node.derivative(*values)
-            rate = 1 / abs(weight * (slope[varying[0]] if isinstance(slope, tuple) else slope))
-        if not np.isfinite(rate).all():  # a limit where the atom is flat may be the work of underflow
-            return
-        moved = algebra.form(arg) - NormalForm.term(ONE, limit)
-        yield moved.scaled(-1.0 if below else 1.0), NormalForm.term(ONE, rate)

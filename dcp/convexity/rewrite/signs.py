@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dcp.convexity.rewrite.chains import is_nonneg_in_matrix
-from dcp.convexity.rewrite.forms import Base, Kind, NormalForm, factors, monomial, only_base, proportion, select
+from dcp.convexity.rewrite.forms import Base, Kind, NormalForm, factors, merged, monomial, only_base, proportion
 from dcp.convexity.trees import is_numeric
 from dcp.expressions.arithmetic import MatMul
 from dcp.expressions.evaluation import evaluate
@@ -67,6 +67,14 @@ class Signs:
     def is_nonpos(self, form: NormalForm) -> bool:
         return self.span(form)[1] <= 0
 
+    def sides(self, form: NormalForm) -> tuple[NormalForm, NormalForm] | None:
+        """Two nonnegative forms whose difference it is."""
+        below = NormalForm({p: w for p, w in form.items() if self.is_nonpos(NormalForm({p: w}))})
+        for smaller in (below, NormalForm({p: w for p, w in form.items() if not self.is_nonneg(NormalForm({p: w}))})):
+            if smaller and form - smaller and self.is_nonpos(smaller) and self.is_nonneg(form - smaller):
+                return form - smaller, smaller.scaled(-1.0)
+        return None
+
     def is_positive(self, form: NormalForm) -> bool:
         """Whether it is above zero everywhere, except perhaps on the boundary of the set where the facts hold."""
         low, high = self.span(form)
@@ -91,7 +99,7 @@ class Signs:
             return True
         if base.kind is not Kind.NODE:
             return base.kind is not Kind.LOG and self.is_never_zero(base.inner)
-        if isinstance(base.node, SELECTIONS) or base.node.args and base.node.symbol == "prod":
+        if isinstance(base.node, SELECTIONS) or base.symbol == "prod":
             return base.node.is_real() and self.is_never_zero(self._form_of(base.node.args[0]))
         return isinstance(base.node, Leaf) and base.node.is_pos()
 
@@ -112,7 +120,7 @@ class Signs:
         node = base.node
         if isinstance(node, Leaf) and not base.varies:
             return node.is_pos() or node.is_neg()
-        if isinstance(node, SELECTIONS) or node.args and node.symbol in ("abs", "prod"):
+        if isinstance(node, SELECTIONS) or base.symbol in ("abs", "prod"):
             return node.args[0].is_real() and self.has_no_zero(self._form_of(node.args[0]))
         # A concave function that is nonnegative, and zero at an inner point, is zero everywhere.
         return base.varies and (low == 0 and node.is_concave() or high == 0 and node.is_convex())
@@ -134,10 +142,7 @@ class Signs:
         for base, _ in factors(next(iter(form))):
             if all(own.get(base, 0) >= 1 and own[base].denominator == 1 for own in powers):
                 least = min(own[base] for own in powers)
-                lowered = (frozenset((b, p - least * (b is base)) for b, p in product) for product in form)
-                rest = NormalForm(
-                    zip((select(product, lambda _, p: p) for product in lowered), form.values(), strict=True)
-                )
+                rest = NormalForm({merged([*product, (base, -least)]): w for product, w in form.items()})
                 return _times(_power(self._base_span(base), least), self.span(rest))
         return None
 
