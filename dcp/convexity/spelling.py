@@ -22,8 +22,6 @@ class Spelling:
     def __call__(self, node: Any, args: list[str]) -> str:
         if type(node) in (Reshape, BroadcastTo) and args:
             self._inner[node] = args[0]
-        if getattr(node, "is_defined_by_user", False):  # it takes no prefix
-            return node.format(*args)
         if type(node) is Reshape:
             return self._reshape(node, args[0])
         if type(node) in (SymmetricWrap, PsdWrap) and not self.is_code:

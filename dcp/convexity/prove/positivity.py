@@ -174,7 +174,7 @@ def _sign_by_extremum(total: Any, strict: bool) -> int | None:
     s = load_sympy()
     bases = [part.args[0] for part in total.atoms(s.log, s.Pow) if not part.is_polynomial()]
     for t in sorted(total.free_symbols, key=s.default_sort_key) if all(u.is_positive for u in bases) else ():
-        slope = s.expand(total.diff(t))
+        slope = s.expand(s.cancel(total.diff(t)))
         inner = [part for part in slope.atoms(s.exp, s.log) if part.has(t)]
         is_solvable = len(inner) == 1 and not slope.xreplace({inner[0]: s.Dummy()}).has(t)
         is_solvable |= not inner and s.numer(s.together(slope)).diff(t, 2) == 0

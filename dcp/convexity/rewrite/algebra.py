@@ -130,13 +130,14 @@ class Algebra:
             return chains.form_of_matrix(node.args[0], [node.args[1]], self)
         if node.symbol == "trace":
             return chains.quadratic_form(node, self)
-        if node.symbol not in ("exp", "log", "log1p", "abs", "sum", "mean", "sum_squares"):
+        if node.symbol not in ("exp", "log", "log1p", "abs", "pos", "sum", "mean", "sum_squares"):
             return None
         inner, shape = self.form(node.args[0]), node.args[0].shape
         if node.symbol == "exp":
             return self.exp(inner)
-        if node.symbol == "abs":
-            return inner if self.signs.is_nonneg(inner) else inner.scaled(-1.0) if self.signs.is_nonpos(inner) else None
+        if node.symbol in ("abs", "pos"):
+            is_negated = node.symbol == "abs" and self.signs.is_nonpos(inner)
+            return inner if self.signs.is_nonneg(inner) else inner.scaled(-1.0) if is_negated else None
         if node.symbol in ("log", "log1p"):
             return self.log(inner if node.symbol == "log" else inner + NormalForm.term())
         if node.symbol == "sum_squares":
@@ -213,6 +214,8 @@ class Algebra:
 
     def times(self, a: NormalForm, b: NormalForm) -> NormalForm:
         """The product. A sum stays in brackets if it is affine, or is already a base."""
+        if len(a) > 1 and a.is_affine and a.varies and (found := proportion(a, b)) and not found[1].any():
+            return self.power(b, Fraction(2)).scaled(found[0])
         if a.varies and b.varies or len(a) * len(b) > MOST_TERMS and a.support and b.support:
             crowded = len(a) * len(b) > MOST_TERMS
             a, b = (

@@ -14,7 +14,7 @@ from dcp.atoms.parts import Real
 from dcp.atoms.powers import Power
 from dcp.convexity.rewrite import chains, cofactors, cones, means, monomials, perspectives
 from dcp.convexity.rewrite.algebra import Algebra
-from dcp.convexity.rewrite.forms import Base, Kind, Monomial, NormalForm, factors, monomial, only_base
+from dcp.convexity.rewrite.forms import Base, Kind, Monomial, NormalForm, factors, monomial, only_base, proportion
 from dcp.convexity.rewrite.quadratics import Quadratic, centred, completed
 from dcp.convexity.trees import operands, substituted, with_args
 from dcp.expressions.arithmetic import Add, Divide, MatMul, Multiply, Negative
@@ -104,14 +104,23 @@ class ExpressionBuilder:
         return next((other for way in ways if (other := way(form)).is_dcp()), found)
 
     def _by_coefficients(self, form: NormalForm) -> Expression:
-        """Each product of variables once, times all that multiplies it: a·f − f is −(1 − a)·f."""
+        """The terms with proportional coefficients together: a·f − f is −(1 − a)·f."""
+        groups: dict[Any, list[tuple[NormalForm, NormalForm]]] = {}
+        for product, coefficient in self.algebra.expanded(form, 1).collected(lambda base, _: base.varies).items():
+            alike = groups.setdefault(coefficient.support if product else None, [])
+            for other, part in alike:
+                if (found := proportion(coefficient, other)) and not found[1].any():
+                    part[product] = found[0]
+                    break
+            else:
+                alike.append((coefficient, NormalForm.term(product)))
         terms: list[Expression] = []
-        for product, coefficient in form.collected(lambda base, _: base.varies).items():
-            if coefficient.support and product:
-                factor, term = self.plain(coefficient), self.build(NormalForm.term(product))
+        for coefficient, part in itertools.chain(*groups.values()):
+            if coefficient.support and part.varies:
+                factor, term = self.plain(coefficient), self.build(part)
                 terms.append(Multiply(factor if term.is_affine() else self.signed(factor, coefficient), term))
             else:
-                terms.append(self._term(product, coefficient.constant) if product else self.plain(coefficient))
+                terms.append(self.build(part.scaled(coefficient.constant)) if part.varies else self.plain(coefficient))
         return _added(terms)
 
     def _times_parameters(self, expression: Expression, parameters: Monomial) -> Expression:

@@ -16,7 +16,7 @@ import numpy as np
 from dcp import atoms
 from dcp.atoms.parts import Conj
 from dcp.atoms.wraps import SymmetricWrap
-from dcp.convexity.rewrite.forms import NormalForm, proportion
+from dcp.convexity.rewrite.forms import MOST_DENSE, NormalForm, proportion
 from dcp.convexity.trees import has_variables, is_numeric, scalar_factor
 from dcp.expressions.arithmetic import Add, Divide, MatMul, Multiply, Negative
 from dcp.expressions.arrays import dense, positions
@@ -161,13 +161,26 @@ def gram_factor(weight: Expression, term: Expression, algebra: Algebra) -> Expre
     weight = _scalar_product(Constant(scale), weight, scalar)
     if not algebra.signs.is_nonneg(algebra.form(weight)):
         return None
-    if middle:
-        P = multiplied(middle)
-        if not (is_numeric(P) and P.is_hermitian() and P.is_psd()):
-            return None
-        eigenvalues, vectors = np.linalg.eigh(dense(evaluate(P)))
-        R = (vectors * np.sqrt(np.maximum(eigenvalues, 0))).conj().T @ R
-    return weighted(atoms.sqrt(weight), R)
+    F = _times_root(multiplied(middle), R) if middle else R
+    return None if F is None else weighted(atoms.sqrt(weight), F)
+
+
+def _times_root(P: Expression, R: Expression) -> Expression | None:
+    """√P·R, for a positive semidefinite matrix of numbers."""
+    if not (is_numeric(P) and P.is_hermitian() and P.is_psd()):
+        return None
+    eigenvalues, vectors = np.linalg.eigh(dense(evaluate(P)))
+    return (vectors * np.sqrt(np.maximum(eigenvalues, 0))).conj().T @ R
+
+
+def root_of_form(node: Any) -> Expression | None:
+    """The norm whose square is this `sum_squares` or `quad_form`."""
+    x = node.args[0]
+    if node.symbol == "sum_squares":
+        return atoms.pnorm(x, 2, node.axis, node.keepdims)
+    is_small = node.symbol == "quad_form" and 1 < x.size <= MOST_DENSE
+    root = _times_root(node.args[1], reshaped(x, x.size)) if is_small else None
+    return None if root is None else reshaped(atoms.norm(root), *node.shape)
 
 
 def singular_value(node: Any, algebra: Algebra) -> Expression | None:

@@ -13,20 +13,24 @@ from dcp import atoms
 from dcp.atoms.norms import Norm
 from dcp.convexity.rewrite import chains
 from dcp.convexity.rewrite.algebra import Algebra
-from dcp.convexity.rewrite.forms import ROUND_OFF, Base, Kind, NormalForm, monomial, only_base, raised
+from dcp.convexity.rewrite.forms import MOST_DENSE, ROUND_OFF, Base, Kind, NormalForm, monomial, only_base, raised
 from dcp.convexity.rewrite.means import Piece, reduced
-from dcp.convexity.rewrite.quadratics import MOST_DENSE, Quadratic
+from dcp.convexity.rewrite.quadratics import Quadratic
+from dcp.convexity.trees import has_variables
+from dcp.expressions.arithmetic import Divide
 from dcp.expressions.arrays import Array, dense
 from dcp.expressions.calculus import jacobians
 from dcp.expressions.cones import PSD
+from dcp.expressions.constant import Constant
 from dcp.expressions.evaluation import evaluate
 from dcp.expressions.expression import Expression
-from dcp.expressions.linear import broadcast
+from dcp.expressions.linear import broadcast, reshaped
 
 if TYPE_CHECKING:
     from dcp.convexity.rewrite.builder import ExpressionBuilder
 
 INTERIOR_MARGIN = 1e-9  # how far, relative to its length, a direction must lie inside a cone to count as interior
+CLEAR_PART = 1e-5  # of a row of length 1: combining rows on less would magnify their round-off
 BALANCING_PASSES = 10
 MOST_SIDES = 200  # the known inequalities that are tried
 
@@ -81,15 +85,11 @@ def _cone_coordinates(gap: NormalForm, builder: ExpressionBuilder) -> tuple[Expr
     kept = abs(eigenvalues) > noise
     vectors[abs(vectors) < ROUND_OFF] = 0.0
     rows = (vectors[:, kept] * np.sqrt(abs(eigenvalues[kept]))).T * scale  # the last is c
-    # Each known inequality in the coordinates (v, c). One that leaves their span says nothing of c.
     sides, is_strict = _known_sides(quadratic.z, builder)
-    sides = sides / scale
-    within = np.linalg.norm(sides @ vectors[:, ~kept], axis=1) <= ROUND_OFF * len(matrix) * np.linalg.norm(
-        sides, axis=1
-    )
-    sides = sides[within] @ vectors[:, kept] / np.sqrt(abs(eigenvalues[kept]))
+    sides, is_strict = _without(vectors[:, ~kept], sides / scale, is_strict)
+    sides = sides @ vectors[:, kept] / np.sqrt(abs(eigenvalues[kept]))  # in the coordinates (v, c)
     for sign in (1.0, -1.0):
-        if _picks_a_half(sides * sign, is_strict[within]):
+        if _picks_a_half(sides * sign, is_strict):
             return quadratic.affine(sign * rows[-1]), quadratic.affine(rows[:-1])
     return None
 
@@ -113,6 +113,19 @@ def _picks_a_half(sides: Array, is_strict: Array) -> bool:
     inside = (depth >= -ROUND_OFF * sides.shape[1]) & (sides[:, -1] > 0)
     totals = [sides[chosen].sum(axis=0) for chosen in (inside, sides[:, -1] > 0)]
     return bool((inside & is_strict).any()) or any(t[-1] - np.linalg.norm(t[:-1]) > INTERIOR_MARGIN for t in totals)
+
+
+def _without(directions: Array, sides: Array, is_strict: Array) -> tuple[Array, Array]:
+    """The inequalities that follow from these and do not involve some directions, by Fourier–Motzkin elimination."""
+    sides = sides / np.maximum(np.linalg.norm(sides, axis=1, keepdims=True), np.finfo(float).tiny)
+    for direction in directions.T:
+        part = sides @ direction
+        free = abs(part) <= ROUND_OFF * len(direction)
+        i, j = (k[:MOST_SIDES] for k in np.nonzero(np.outer(part > CLEAR_PART, part < -CLEAR_PART)))
+        pairs = (part[i, None] * sides[j] - part[j, None] * sides[i]) / (part[i] - part[j])[:, None]
+        sides, is_strict = np.vstack([sides[free], pairs]), np.r_[is_strict[free], is_strict[i] | is_strict[j]]
+    is_left = np.linalg.norm(sides, axis=1) > CLEAR_PART
+    return sides[is_left], is_strict[is_left]
 
 
 def _known_sides(z: Expression, builder: ExpressionBuilder) -> tuple[Array, Array]:
@@ -170,19 +183,24 @@ def _coefficients(x: Expression, variables: list[Any]) -> tuple[Array, Array]:
 
 
 def schur_complement(constraint: PSD, algebra: Algebra) -> PSD | None:
-    """Y − Σ RᴴPR ⪰ 0, for affine Y and R and fixed P ⪰ 0, as [[Y, Fᴴ], [F, I]] ⪰ 0 with F the stack of the √P·R."""
+    """Y − Σ FᴴF/t ⪰ 0, for affine Y, F and t ≥ 0, as [[Y, Fᴴ], [F, t·I]] ⪰ 0 with the terms stacked."""
     if constraint.ndim != 2:
         return None
     affine: list[Expression] = []
     blocks: list[Expression] = []
+    scales: list[Expression] = []
     for weight, term in chains.terms_of(constraint.expr):
         if term.is_affine():
             affine.append(chains.weighted(weight, term))
-        elif term.shape != constraint.shape or (block := chains.gram_factor(-weight, term, algebra)) is None:
+            continue
+        term, t = term.args if type(term) is Divide else (term, Constant(1.0))
+        is_scale = t.size == 1 and t.is_real() and t.is_affine() and algebra.signs.is_nonneg(algebra.form(t))
+        if not is_scale or term.shape != constraint.shape or (F := chains.gram_factor(-weight, term, algebra)) is None:
             return None
-        else:
-            blocks.append(block)
+        blocks.append(F)
+        scales.append(broadcast(reshaped(t), F.shape[:1]))
     Y = broadcast(sum(affine[1:], affine[0]) if affine else 0.0, constraint.shape)
     F = blocks[0] if len(blocks) == 1 else atoms.vstack(blocks)
-    found = PSD(atoms.bmat([[Y, chains.flipped(F)], [F, np.eye(F.shape[0])]]))
+    corner = atoms.diag(atoms.hstack(scales)) if any(map(has_variables, scales)) else np.eye(F.shape[0])
+    found = PSD(atoms.bmat([[Y, chains.flipped(F)], [F, corner]]))
     return found if constraint.label is None else found.set_label(constraint.label)

@@ -15,7 +15,7 @@ from dcp.atoms.rearranging import Stack, Vstack
 from dcp.convexity.rewrite import chains
 from dcp.convexity.rewrite.algebra import Algebra
 from dcp.convexity.rewrite.builder import ExpressionBuilder
-from dcp.convexity.rewrite.forms import Kind, NormalForm, factors, monomial
+from dcp.convexity.rewrite.forms import Kind, NormalForm, factors, monomial, raised
 from dcp.convexity.rewrite.quadratics import Quadratic, completed
 from dcp.convexity.rewrite.signs import Signs
 from dcp.convexity.trees import is_numeric
@@ -73,6 +73,8 @@ def _own_conditions(node: Any, algebra: Algebra) -> Iterator[Condition]:
         smaller, larger = constraint.args
         for part in _stacked_parts(larger) if smaller.shape == () else [larger]:
             form = algebra.cleared(algebra.form(part) - algebra.form(smaller), algebra.signs)[0]
+            if len(form) == 1 and (divisor := form.common_divisor(lambda base: True)):  # 1/u has the sign of u
+                form = algebra.distributed(form, NormalForm.term(raised(divisor, 2)))
             yield Condition(Demand.NONNEG, form, node, part.is_concave() and smaller.is_convex() or form.is_affine)
     if (pole := _pole(node)) is not None:
         yield from (Condition(Demand.NONZERO, factor, node) for factor in _factors(algebra.form(pole)))

@@ -16,6 +16,7 @@ import numpy as np
 from dcp.expressions.arrays import Shape
 
 ROUND_OFF = 4 * np.finfo(float).eps  # a sum this much smaller than its terms is zero
+MOST_DENSE = 1000  # the side of a matrix whose eigenvalues are computed
 LARGEST_DENOMINATOR = 10**6  # of a fraction that a float is taken to stand for
 
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from dcp import atoms
+from dcp.convexity.rewrite.chains import root_of_form
 from dcp.convexity.rewrite.forms import Kind, Monomial, NormalForm, exact, factors, monomial, only_base, raised
 from dcp.convexity.rewrite.quadratics import Quadratic, completed
 from dcp.expressions.arrays import Axis, Shape, as_axes
@@ -123,6 +124,10 @@ def _sums_of_powers(form: NormalForm, order: Fraction, builder: ExpressionBuilde
         quadratic = Quadratic.of(form, builder)
         if quadratic is not None and (vector := quadratic.root()) is not None and vector.size:
             yield [Piece(vector, (0,))]
+        for base in form.bases():
+            if base.symbol and (length := root_of_form(base.node)) is not None:
+                form = algebra.replaced(form, base, algebra.power(algebra.opaque(length), order))
+        yield _pieces(summands(form), root, form.shape, True)
 
 
 def log_of_sum(form: NormalForm, builder: ExpressionBuilder) -> Expression | None:

@@ -13,7 +13,17 @@ from dcp import atoms
 from dcp.atoms.rearranging import Hstack
 from dcp.convexity.hessians import hessian
 from dcp.convexity.rewrite.algebra import Algebra
-from dcp.convexity.rewrite.forms import ROUND_OFF, Kind, NormalForm, monomial, only_base, proportion, quotient, raised
+from dcp.convexity.rewrite.forms import (
+    MOST_DENSE,
+    ROUND_OFF,
+    Kind,
+    NormalForm,
+    monomial,
+    only_base,
+    proportion,
+    quotient,
+    raised,
+)
 from dcp.expressions.arithmetic import MatMul, Multiply
 from dcp.expressions.arrays import Array, dense, sparse_matrix
 from dcp.expressions.calculus import jacobians
@@ -30,7 +40,6 @@ if TYPE_CHECKING:
 
 MOST_BASES = 12  # completing squares takes cubic time, and writes a quadratic number of terms
 MOST_PRODUCTS = 10**6  # of two entries, in one matrix product
-MOST_DENSE = 1000  # the side of a matrix whose eigenvalues are computed
 
 
 def completed(form: NormalForm, algebra: Algebra, shifts: bool) -> NormalForm:
