@@ -100,7 +100,13 @@ class _OwnSymbol(str):
     """A name that prints as it is and equals no other. Rewrites and proofs know dcp's atoms by their symbols."""
 
     __slots__ = ()
-    __eq__, __ne__, __hash__ = object.__eq__, object.__ne__, object.__hash__
+    __hash__ = object.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+    def __ne__(self, other: object) -> bool:
+        return self is not other
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -111,7 +111,7 @@ class Algebra:
             return self.times(self.form(node.args[0]), self.power(self.form(node.args[1]), Fraction(-1)))
         if isinstance(node, Power) and (has_variables(node) or node.p % 1 == 0):
             return self.power(self.form(node.args[0]), exact(node.p))
-        found = self._function(node) if has_variables(node) and not node.is_affine() else None
+        found = self._function(node) if not node.is_affine() or node.symbol in ("abs", "pos") else None
         return self.opaque(node) if found is None else found
 
     def _sum_of_terms(self, node: Add) -> NormalForm:

@@ -165,7 +165,8 @@ class ExpressionBuilder:
             yield changed
             for step in steps:
                 yield (changed := step(changed))
-        yield cofactors.log_ratios(cofactors.entropies(form, self, least_rest=True), self)
+        for prefer in ("nearest", "shortest"):
+            yield cofactors.log_ratios(cofactors.entropies(form, self, prefer), self)
         if self.is_thorough:
             yield perspectives.perspectives(form, self)
             yield cones.differences(form, self)

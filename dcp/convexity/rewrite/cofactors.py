@@ -91,10 +91,11 @@ def common_divisors(form: NormalForm, builder: ExpressionBuilder) -> NormalForm:
     return _each(form, lambda _, exponent: exponent < 0, fraction)
 
 
-def entropies(form: NormalForm, builder: ExpressionBuilder, least_rest: bool = False) -> NormalForm:
+def entropies(form: NormalForm, builder: ExpressionBuilder, prefer: str = "own") -> NormalForm:
     """What multiplies log v as Σ a·u + k, where each u is the argument of one of the logarithms.
 
-    v itself is preferred. With `least_rest`, so is the u that leaves the smallest k.
+    There may be several ways. `prefer` puts first v itself ("own"), the u that leaves the smallest k ("nearest"), or
+    the u with the fewest terms ("shortest").
     """
     algebra = builder.algebra
 
@@ -114,8 +115,10 @@ def entropies(form: NormalForm, builder: ExpressionBuilder, least_rest: bool = F
         cofactor = algebra.expanded(cofactor)
 
         def rank(u: Base) -> tuple[Any, ...]:
+            if prefer == "shortest":
+                return len(u.inner), u.serial
             fit = proportion(cofactor, u.inner)
-            return not fit, least_rest and fit and abs(fit[1]).max() or 0, u is not log, u.serial
+            return not fit, abs(fit[1]).max() if fit and prefer == "nearest" else 0, u is not log, u.serial
 
         partners = sorted({u for product in [*cofactor, *log.inner] for u in holding.get(product, ())}, key=rank)
         weights, rest = cofactor.in_terms_of([u.inner for u in partners])

@@ -114,6 +114,8 @@ def _sums_of_powers(form: NormalForm, order: Fraction, builder: ExpressionBuilde
             return None
         if any(p % order and not base.is_affine and base.kind is not Kind.EXP for base, p in product):
             return None
+        if any(p != order and p / order % 2 for p in unsigned):  # only a magnitude has that power
+            product = algebra.group(NormalForm.term(product))
         term = algebra.distributed(NormalForm.term(raised(product, 1 / order)), NormalForm.term())
         return builder.scaled(term, weight ** float(1 / order))
 
@@ -163,15 +165,13 @@ def geometric_mean(product: Monomial, builder: ExpressionBuilder) -> tuple[Expre
         else:
             powers.append((Piece(builder.base(base)), float(exponent)))
     p = np.concatenate([np.broadcast_to(w, [x.shape[k] for k in axes]).ravel() for (x, axes), w in powers])
-    if len(p) == 1 or p.min() < 0 < p.max():
+    if p.min() < 0 < p.max() or len(p) == 1 and base.kind is not Kind.EXP:
         return None
-    pieces = [piece if shape or piece.entries.ndim < 2 else _flat(piece.entries) for piece, _ in powers]
+    pieces = [piece for piece, _ in powers]
+    if np.ptp(p) and not shape:  # the weights are in the order of rows
+        pieces = [Piece(reshaped(x, x.size), (0,)) if x.ndim > 1 else Piece(x, axes) for x, axes in pieces]
     mean = reduced(pieces, shape, functools.partial(atoms.geo_mean, p=abs(p) if np.ptp(p) else None))
     total = math.fsum(p)
     simple = Fraction(total).limit_denominator(1000)
     power = simple if math.isclose(simple, total, rel_tol=10.0**-TOTAL_DIGITS) else exact(total)
     return atoms.multiply(np.exp(logarithm / total), mean) if np.any(logarithm) else mean, power
-
-
-def _flat(x: Expression) -> Piece:
-    return Piece(reshaped(x, x.size), (0,))

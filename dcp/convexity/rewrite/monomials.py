@@ -53,7 +53,7 @@ def _as_one_power(product: Monomial, builder: ExpressionBuilder, is_alone: bool 
             return
         if x.is_dcp():
             yield builder.signed(x, inner), exponent
-        orders = [Fraction(2), *[1 / exponent] * (exponent.denominator != 1), *inner.degrees()]
+        orders = [Fraction(2), *inner.degrees(), *[1 / exponent] * (exponent.denominator != 1)]
         if exponent == 1:
             orders = [] if is_alone else [Fraction(2)]
         for order in dict.fromkeys(orders) if base.kind is not Kind.EXP else ():

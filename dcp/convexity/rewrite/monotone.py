@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from dcp.canon.level_sets import LARGEST, _last_true
 from dcp.convexity.rewrite import domains
+from dcp.convexity.rewrite.algebra import Algebra
 from dcp.convexity.rewrite.forms import ONE, NormalForm
-from dcp.convexity.rewrite.signs import Signs
+from dcp.convexity.rewrite.signs import Span
 from dcp.convexity.trees import is_numeric, substituted, with_args
+from dcp.expressions.arrays import Shape
 from dcp.expressions.atom import Elementwise
 from dcp.expressions.calculus import jacobians
 from dcp.expressions.evaluation import evaluate
@@ -33,31 +35,39 @@ class Trend(NamedTuple):
     direction: int = 1
 
 
-def inverted(gap: NormalForm, builder: ExpressionBuilder) -> Iterator[tuple[NormalForm, NormalForm]]:
+def inverted(gap: NormalForm, builder: ExpressionBuilder) -> list[tuple[NormalForm, NormalForm]]:
     """The gap g(u) as ±(u − u₀), where g is monotone and changes its sign at u₀. With the rate of that move."""
+    if gap.is_affine:
+        return []
     algebra, root = builder.algebra, builder.plain(gap)
-    if gap.is_affine or is_numeric(root):
-        return
+    if found := _inverted(root, algebra, _declared_span):
+        return found
     signs = domains.within(domains.conditions_of(root, algebra), algebra)
+    return _inverted(root, algebra, lambda x: signs.span(algebra.form(x)))
+
+
+def _inverted(root: Any, algebra: Algebra, span: Callable[[Any], Span]) -> list[tuple[NormalForm, NormalForm]]:
     alike: dict[Any, list[Any]] = {}
 
     def trend(node: Any, trends: list[Trend | None]) -> Trend | None:
         if is_numeric(node):
             return None
         alike.setdefault(algebra.form(node).key, []).append(node)
-        if not trends or len({algebra.form(t.part).key for t in trends if t}) > 1:
+        parts = {algebra.form(t.part).key: t.part for t in trends if t}
+        if len(parts) != 1:
             return Trend(node)
-        moves = with_args(node, [_with_sign(arg, algebra.form(arg), signs) for arg in node.args]).directions()
-        ways = {t.direction * DIRECTIONS.get(m, 0) for t, m in zip(trends, moves, strict=True) if t}
-        return Trend(next(filter(None, trends)).part, ways.pop()) if ways in ({1}, {-1}) else Trend(node)
+        moves = with_args(node, [x if is_numeric(x) else _with_sign(x.shape, *span(x)) for x in node.args]).directions()
+        ways = {t.direction * DIRECTIONS.get(move, 0) for t, move in zip(trends, moves, strict=True) if t}
+        return Trend(*parts.values(), ways.pop()) if ways in ({1}, {-1}) else Trend(node)
 
     part, direction = fold(root, trend, _is_opaque)
     if part is root or part.shape != root.shape:
-        return
+        return []
     u, form = Variable(part.shape), algebra.form(part)
     g = substituted(root, {node: u for node in alike[form.key] if node.shape == u.shape}) * direction
-    if g.variables() == [u] and not g.parameters() and (found := _zero(g, u, signs.span(form))):
-        yield (form - NormalForm.term(ONE, found[0])).scaled(float(direction)), NormalForm.term(ONE, 1 / found[1])
+    if g.variables() != [u] or g.parameters() or not (found := _zero(g, u, span(part))):
+        return []
+    return [((form - NormalForm.term(ONE, found[0])).scaled(float(direction)), NormalForm.term(ONE, 1 / found[1]))]
 
 
 def _is_opaque(node: Any) -> bool:
@@ -65,26 +75,32 @@ def _is_opaque(node: Any) -> bool:
     return is_numeric(node) or not (is_entrywise and all(arg.is_real() for arg in node.args))
 
 
-def _with_sign(x: Any, form: NormalForm, signs: Signs) -> Any:
-    if is_numeric(x):
-        return x
-    is_nonneg = x.is_nonneg() or signs.is_nonneg(form)
-    return Variable(x.shape, nonneg=is_nonneg, nonpos=not is_nonneg and (x.is_nonpos() or signs.is_nonpos(form)))
+def _declared_span(x: Any) -> Span:
+    return 0.0 if x.is_nonneg() else -np.inf, 0.0 if x.is_nonpos() else np.inf
 
 
-def _zero(g: Any, u: Variable, span: tuple[float, float]) -> tuple[Any, Any] | None:
-    """Where a rising function crosses 0 inside its domain, and its slope there. Underflow makes no crossing."""
+def _with_sign(shape: Shape, low: float, high: float) -> Variable:
+    return Variable(shape, nonneg=bool(low >= 0), nonpos=bool(low < 0 and high <= 0))
+
+
+def _zero(g: Any, u: Variable, span: Span) -> tuple[Any, Any] | None:
+    """Where a rising function crosses 0, and its slope there. If it has one sign on the span, any point beyond does.
+
+    The answer is checked on both sides, within the domain, so that underflow makes no crossing.
+    """
     low, high = np.clip(span, -LARGEST, LARGEST)
     with np.errstate(all="ignore"):
-        limit = _last_true(lambda x: np.where(np.isnan(y := evaluate(g, {u: x})), x <= 0, y <= 0), low, high, u.shape)
-        limit = np.where(evaluate(g, {u: np.zeros(u.shape)}) == 0, 0.0, limit)
-        for side in (-1, 1):
-            point = {u: limit + side * PROBE * np.where(limit, abs(limit), 1.0)}
-            is_inside = np.all((low < point[u]) & (point[u] < high))
-            if not (is_inside and np.all(side * evaluate(g, point) > 0)):
+        last = _last_true(lambda x: np.where(np.isnan(y := evaluate(g, {u: x})), x <= 0, y <= 0), low, high, u.shape)
+        at = np.where((evaluate(g, {u: np.zeros(u.shape)}) == 0) & (low <= 0 <= high), 0.0, np.clip(last, low, high))
+        is_beyond = abs(evaluate(g, {u: at})) * np.isinf(last) > 0
+        for side, end in ((-1, low), (1, high)):
+            point = {u: np.clip(at + side * PROBE * np.where(at, abs(at), 1.0), low, high)}
+            values = side * evaluate(g, point)
+            if not np.all((values > 0) | (point[u] == end) & (abs(end) < LARGEST) & ~np.isnan(values)):
                 return None
             if not all(np.all(evaluate(condition.expr, point) <= 0) for condition in g.domain):
                 return None
-        slopes = jacobians(g, {u: limit})
-    slope = slopes[u].diagonal().reshape(u.shape) if slopes else np.zeros(())
+        slopes = jacobians(g, {u: at})
+        slope = np.where(is_beyond, 1.0, slopes[u].diagonal().reshape(u.shape) if slopes else 0.0)
+        limit = np.where(is_beyond, at + np.sign(last) * (1 + abs(at)), at)
     return (limit, slope) if np.all((slope > 0) & np.isfinite(slope)) else None
