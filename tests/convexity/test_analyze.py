@@ -45,7 +45,7 @@ CASES = [
     ("g*exp(g)", "convex", "second-order"),
     ("x**4 + 2*x*x*x + 2*x**2", "convex", "second-order"),
     ("x**2*exp(x**2)", "convex", "rewrite"),
-    ("log(exp(s) - 1)", "concave", "composition"),
+    ("log(exp(s) - 1)", "concave", "rewrite"),
     ("exp(x) + exp(-x) - x**2", "convex", "second-order"),
     ("r**2 - r**3/3", "convex", "second-order"),
     ("-log(log(x))*1 + x*sqrt(x)", "convex", "rewrite"),

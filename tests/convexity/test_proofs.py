@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from support.convexity import Function, RandomExpressions, confirm
+from support.convexity import Function, RandomExpressions, confirm, expanded
 
 import dcp as cp
 from dcp.convexity.prove import verdicts
@@ -338,17 +338,6 @@ def test_bad_input_and_the_released_fields():
 # Random expressions, from grammars that aim at each rule and at its near misses.
 
 
-def expanded(grammar, rng, text="{a}", depth=3):
-    """Each {name} is replaced by one of its forms. The first few forms of a name end the recursion."""
-    while "{" in text:
-        start = text.index("{")
-        ends, others = grammar[text[start + 1]]
-        options = ends + others * (depth > 0) * 2
-        inner = expanded(grammar, rng, options[rng.integers(len(options))], depth - 1)
-        text = f"{text[:start]}({inner}){text[start + 3 :]}"
-    return text
-
-
 POWERS = {
     "a": ([], ["log({b} - {b})", "({b} - {b})**{e}", "{b}/{b}", "{b}*{b}", "({b} + {b})**{e}", "{b} - {b}"]),
     "b": (
@@ -356,6 +345,15 @@ POWERS = {
         ["{b}*{b}", "{b}**{e}", "{b} + {b}"],
     ),
     "e": (["0.5", "1/3", "2", "3", "1.5", "-1", "0.6", "p", "1 - p"], []),
+}
+PARTS = {
+    "a": (
+        [],
+        ["log({c} - {v})", "({c} - {v})**{e}", "{v}/{c}", "({c}*{c})**{e}", "({v} + {v})**{e}", "({v}/{c})**{e}"],
+    ),
+    "c": (["s*t", "exp(x)", "min(w)", "s/(1 + s)", "exp(log_det(X))", "lambda_min(9*I - M @ M.T)", "x"], ["{c}*{c}"]),
+    "v": (["x**2", "1", "lambda_max(M @ M.T)", "abs(x)**p", "abs(x)**p - 1", "norm(M.T @ M + I, 'fro')"], ["{v}**2"]),
+    "e": (["0.5", "1/3", "0.2", "-1", "2"], []),
 }
 PRODUCTS = {
     "a": ([], ["{f}"]),
@@ -423,7 +421,8 @@ def random_expressions(grammar, rng, count, start="{a}"):
 
 
 @pytest.mark.parametrize(
-    ("grammar", "start", "as_matrix"), [(POWERS, "{a}", False), (PRODUCTS, "{c}", False), (PRODUCTS, "{a}", True)]
+    ("grammar", "start", "as_matrix"),
+    [(POWERS, "{a}", False), (PARTS, "{a}", False), (PRODUCTS, "{c}", False), (PRODUCTS, "{a}", True)],
 )
 def test_random_proofs_stand_up(grammar, start, as_matrix, rng, count=80):
     claims = [(f, sign) for f in random_expressions(grammar, rng, count, start) for sign in proved(f, as_matrix)]

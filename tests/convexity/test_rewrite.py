@@ -179,6 +179,15 @@ log(s + 1) - log(s)
 mean((A @ u - b)**2) - mean(A @ u - b)**2
 square(exp(s) - 1)
 log(1 + 2/(c @ W @ c + 1))
+abs(x)*x*x
+pos(x - 1)*(2 - 2*x)**2
+(x**4 + y**6)**0.3
+sum(u**4)/prod(w)
+x*x/prod(w)**(1/3)
+sqrt(quad_form(u - mu, P) + exp(x))
+-log(s**0.6*t**1.4 - x**2)
+norm(u)**2 - sum(u)**2/3
+(s + 1000)*exp(s)
 """.strip().splitlines()
 
 CONCAVE = """
@@ -208,6 +217,12 @@ sum(sqrt(w))**2
 -u @ F @ F.T @ u/4
 sqrt(1 - x*x)
 -u @ P @ u/2 - x*x
+(s*t*w[0] - 1)**(1/3)
+log(exp(x) - exp(y))
+sqrt(t*(1 - exp(-s)))
+entr(s) + s*log(t)
+(s + t)*log(s + t) - s*log(s) - t*log(t)
+exp(mean(log(s))/2)
 """.strip().splitlines()
 
 REFUSED = """
@@ -253,6 +268,9 @@ exp(sum(log(w)))
 u @ F @ F.T @ v
 q*u.T @ P @ u
 sum_squares(u) - sum(u)**2/2
+x*x*x/sqrt(t)
+x*x*x/t**1.5
+abs(x)*x
 """.strip().splitlines()
 
 

@@ -58,6 +58,9 @@ logistic(x/s) <= 1
 logistic(x) >= 1
 s/t + 1/t <= 2
 s**3 <= t**2
+x*exp(x) <= 1
+s + log(s) <= 0.5
+logistic(w) >= np.array([0.1, 1])
 s**3 + g**3 <= t**3
 1/t <= exp(x) - exp(y)
 X @ X.T << 4*I
@@ -85,6 +88,9 @@ s**2 <= t**3
 sqrt(x**2 - 1) <= 1
 log(x*y) <= 1
 huber(x) >= 1
+x*exp(x) >= -0.2
+x - 1/x >= 0
+X @ X.T/x << I
 s*t == 1
 X @ X.T >> I
 q*X @ X.T << I

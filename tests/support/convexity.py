@@ -148,3 +148,14 @@ class RandomExpressions:
             expression = self._tree(parts, int(self.rng.integers(2, 4)))
             if not expression.is_dcp():
                 return expression
+
+
+def expanded(grammar, rng, text="{a}", depth=3):
+    """Each {name} is replaced by one of its forms. The first few forms of a name end the recursion."""
+    while "{" in text:
+        start = text.index("{")
+        ends, others = grammar[text[start + 1]]
+        options = ends + others * (depth > 0) * 2
+        inner = expanded(grammar, rng, options[rng.integers(len(options))], depth - 1)
+        text = f"{text[:start]}({inner}){text[start + 3 :]}"
+    return text

@@ -6,11 +6,11 @@ import functools
 import math
 from typing import Any
 
+from dcp import atoms
 from dcp.atoms.matrix import Spectral
 from dcp.atoms.powers import DataPower, Power
 from dcp.convexity.names import Names
 from dcp.convexity.prove.matrices import EIGENVALUE_SUMS, SemidefiniteOrder
-from dcp.convexity.prove.powers import Orders
 from dcp.convexity.prove.second_order import second_order_curvature
 from dcp.convexity.rewrite import domains
 from dcp.convexity.rewrite.algebra import Algebra, strict_arithmetic
@@ -20,7 +20,7 @@ from dcp.convexity.trees import has_choices, has_variables, is_numeric, operands
 from dcp.expressions.arithmetic import Add, Divide, MatMul, Multiply
 from dcp.expressions.cones import PSD, FiniteSet
 from dcp.expressions.constraints import Constraint, Inequality
-from dcp.expressions.leaves import Parameter
+from dcp.expressions.leaves import Parameter, Variable
 from dcp.expressions.linear import Sum
 from dcp.expressions.printing import is_small
 from dcp.expressions.traits import AFFINE, CONCAVE, CONVEX, DECREASING, INCREASING, UNKNOWN, negated
@@ -31,7 +31,6 @@ REWRITTEN_NODES = 200  # larger parts are not rewritten, since that would be rep
 # What a proof may rest on, in the words of its reason.
 GROUNDS = {
     "rewrite": "a rewrite of a part",
-    "powers": "the curvature of roots and logarithms of its parts",
     "matrix": "convexity in the semidefinite order",
     "range": "that an inequality holds everywhere or nowhere",
     "exponent": "the range of an exponent",
@@ -48,18 +47,21 @@ class Prover:
 
     def __init__(self, root: Any, symbolic: bool = False, outer: Prover | None = None) -> None:
         self.root, self.symbolic, self.algebra = root, symbolic, Algebra()
-        self._rewriter: Rewriter = outer._rewriter if outer else Rewriter()
         self._convex_domains: dict[Any, bool] = outer._convex_domains if outer else {}
         with strict_arithmetic():
             conditions = domains.conditions_of(root, self.algebra)
             self._conditions = [condition for condition in conditions if not is_optimum(condition.node)]
             self.signs = domains.within(self._conditions, self.algebra)
             self._obstacle = domains.nonconvex_condition(self._conditions, self.algebra)
-        atoms = [node for node in postorder([root], is_numeric) if node.args and has_variables(node)]
-        self._nonneg = {node.args[k] for node in atoms for k in node.nonneg_args if has_variables(node.args[k])}
+        curved = [node for node in postorder([root], is_numeric) if node.args and has_variables(node)]
+        self._nonneg = {node.args[k] for node in curved for k in node.nonneg_args if has_variables(node.args[k])}
+        self._rewriter = Rewriter(
+            restriction for node in curved if not is_optimum(node) for restriction in node.restrictions()
+        )
+        self._stand_ins: dict[Any, Any] = {}
         self.grounds: set[str] = outer.grounds if outer else set()  # of the steps that worked, used or not
-        self.has = functools.cache(self._has)
-        self.orders, self.matrices = Orders(self), SemidefiniteOrder(self)
+        self.has, self._disguised = functools.cache(self._has), functools.cache(self._disguise)
+        self.matrices = SemidefiniteOrder(self)
 
     # Domains and sets
 
@@ -85,9 +87,10 @@ class Prover:
         if node not in self._convex_domains:
             if isinstance(node, Spectral) and not node._needs_positive:
                 found = self.matrices.has_affine_asymmetry(node.args[0])
-            elif type(node) is Divide:  # where a concave root of the divisor is positive
+            elif type(node) is Divide:  # a divisor of one sign is 0 only on the boundary
                 inner = Prover(node.args[1], self.symbolic, self)
-                found = not inner.obstacle and inner.orders.concave(node.args[1]) is not None
+                sign = 0 if inner.obstacle else inner.sign(node.args[1])
+                found = bool(sign) and inner.is_positive_on_convex_set(sign * node.args[1])
             elif isinstance(node, Power) and node.p > 0 and Prover(node.args[0], outer=self).sign(node.args[0]) > 0:
                 found = True  # it asks for nothing
             else:
@@ -111,8 +114,11 @@ class Prover:
         )
 
     def is_positive_on_convex_set(self, node: Any) -> bool:
-        """Whether the sets where it is positive, and where it is nonnegative, are convex."""
-        return self._by("powers", lambda: self.orders.of_difference(node) is not None) or self.has(node, CONCAVE)
+        """Whether the set where it is positive is convex, as it is if it has a concave logarithm."""
+        return self.has(node, CONCAVE) or self._rewrite_has(atoms.log(node), CONCAVE)
+
+    def is_nonneg_on_convex_set(self, node: Any) -> bool:
+        return self.has(node, CONCAVE) or self._by("rewrite", lambda: self._rewriter.equal_set(self._inside(node) >= 0))
 
     # What the rules ask about
 
@@ -158,7 +164,38 @@ class Prover:
         if node.is_dcp() or not is_small(node, REWRITTEN_NODES):
             return []
         attempt = self._rewriter.attempt(node)
-        return [attempt.expression] if attempt.expression.is_dcp() and not attempt.narrowed else []
+        # A limit of convex functions is convex, so it does not matter if a parameter must be kept from 0.
+        narrows = any(c.form.varies or c.demand is not domains.Demand.NONZERO for c in attempt.narrowed)
+        return [attempt.expression] if attempt.expression.is_dcp() and not narrows else []
+
+    # Rewrites around parts that only a proof can settle
+
+    def _rewrite_has(self, node: Any, kind: int) -> bool:
+        versions = (make(node) for make in (lambda node: node, self._inside))
+        is_proved = (x._traits & kind for version in versions for x in [version, *self.rewrites(version)])
+        return is_small(node, REWRITTEN_NODES) and any(is_proved)
+
+    def _inside(self, node: Any) -> Any:
+        return substituted(node, {part: self._disguised(part) for part in operands(node)})
+
+    def _disguise(self, node: Any) -> Any:
+        """With an atom of new variables for each proved part, of which a rewrite sees only curvature and sign."""
+        if not node.args or not has_variables(node) or not node.is_real():
+            return node
+        if node.symbol == "log_det" and self.has(node, CONCAVE):  # the n-th root of a determinant is concave too
+            return node.args[0].shape[-1] * atoms.log(self._stand_in(node, CONCAVE, 1))
+        inside = self._inside(node)
+        if inside.is_dcp() or self.rewrites(inside):
+            return inside
+        kind = next((kind for kind in (CONVEX, CONCAVE) if self.has(node, kind)), None)
+        return self._stand_in(node, kind, self.sign(node)) if kind else inside
+
+    def _stand_in(self, node: Any, kind: int, sign: int) -> Any:
+        key = node if (form := self._form(node)) is None else (form.key, node.shape)
+        if key not in self._stand_ins:
+            pair = [Variable(node.shape, nonneg=sign > 0, nonpos=sign < 0) for _ in range(2)]
+            self._stand_ins[key] = (atoms.maximum if kind == CONVEX else atoms.minimum)(*pair)
+        return self._stand_ins[key]
 
     # Curvature
 
@@ -173,8 +210,7 @@ class Prover:
         rules = {
             "": lambda: self._composes(node, kind, node.convexity, node.directions()),
             "matrix": lambda: self.matrices.proves_entries(node, kind),
-            "rewrite": lambda: any(other._traits & kind for other in self.rewrites(node)),
-            "powers": lambda: self.orders.proves(node, kind),
+            "rewrite": lambda: self._rewrite_has(node, kind),
             "exponent": lambda: type(node) is DataPower and self._power_has(node, kind),
             "envelope": lambda: is_optimum(node) and self._envelope_has(node, kind),
             "second-order": lambda: self.symbolic and second_order_curvature(node, kind, self.algebra, self.signs),

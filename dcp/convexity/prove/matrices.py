@@ -11,10 +11,17 @@ from dcp.atoms.rearranging import Diagonal, DiagonalMatrix, Hstack, Vstack
 from dcp.atoms.wraps import Wrap
 from dcp.convexity.prove.terms import signed_terms
 from dcp.convexity.rewrite.algebra import MOST_ENTRIES, Algebra, strict_arithmetic
-from dcp.convexity.rewrite.chains import Chain, chain_of, congruence, multiplied, rotations
+from dcp.convexity.rewrite.chains import (
+    Chain,
+    chain_of,
+    congruence,
+    is_principal_submatrix,
+    multiplied,
+    rotations,
+    selected,
+)
 from dcp.convexity.trees import has_variables, is_numeric
 from dcp.expressions.arithmetic import Add, Divide, MatMul, Multiply
-from dcp.expressions.arrays import positions
 from dcp.expressions.constant import Constant
 from dcp.expressions.evaluation import evaluate
 from dcp.expressions.linear import Index, Reshape, Transpose
@@ -53,7 +60,7 @@ class SemidefiniteOrder:
             return True
         if type(node) not in (Index, Diagonal) or not _is_matrix(matrix := node.args[0]):
             return False
-        rows, columns = _selected(node)
+        rows, columns = selected(node)
         return np.array_equal(rows, columns) and self.has(matrix, kind)
 
     def _by_form(self, node: Any, kind: int) -> bool:
@@ -75,9 +82,8 @@ class SemidefiniteOrder:
             return self.has(args[0], kind)
         if type(node) is DiagonalMatrix:
             return node.k == 0 and args[0].is_real() and prover.has(args[0], kind)
-        if type(node) is Index and node.ndim == 2 and _is_matrix(args[0]):
-            rows, columns = _selected(node)
-            return bool((rows == rows[:, :1]).all() and (columns == rows.T).all()) and self.has(args[0], kind)
+        if is_principal_submatrix(node):
+            return self.has(args[0], kind)
         if type(node) is Vstack:
             return self._blocks_have(node, kind)
         return node.size == 1 and self._scalar_has(node, kind)
@@ -187,6 +193,8 @@ class SemidefiniteOrder:
         if type(node) is Add:
             signs = {sign * self.definiteness(term) for sign, term in signed_terms(node)}
             return signs.pop() if len(signs) == 1 else 0
+        if is_principal_submatrix(node):
+            return self.definiteness(node.args[0])
         if node.ndim != 2 or is_numeric(node):
             return 0
         sign, chain = self._chain(node)
@@ -213,12 +221,6 @@ def is_square(node: Any) -> bool:
 
 def _is_matrix(node: Any) -> bool:
     return node.ndim == 2 and is_square(node)
-
-
-def _selected(node: Any) -> tuple[Any, Any]:
-    """The row and the column from which each entry of a selection comes."""
-    matrix = node.args[0]
-    return np.divmod(node.evaluate(positions(matrix.shape)), matrix.shape[1])
 
 
 def _is_invariant_norm(node: Any) -> bool:

@@ -7,7 +7,6 @@ from typing import Any
 from dcp.convexity.symbolic import load_sympy
 
 LARGEST_EXPONENT = 100  # polynomials are dense, so a larger one could fill the memory in one step
-HIGHEST_SERIES_POWER = 6  # to which a truncated series is multiplied out
 
 
 class TooHard(Exception):
@@ -81,8 +80,7 @@ def _factor_sign(factor: Any, strict: bool) -> int | None:
         )
     if not factor.is_Add:
         return None
-    proofs = _sign_of_terms, _sign_by_roots, _sign_by_discriminant, _sign_by_series, _sign_by_derivative
-    for proof in (*proofs, _sign_by_extremum):
+    for proof in (_sign_of_terms, _sign_by_roots, _sign_by_discriminant, _sign_by_derivative, _sign_by_extremum):
         if sign := proof(s.expand(factor), strict):
             return sign
     return None
@@ -128,21 +126,6 @@ def _sign_by_discriminant(total: Any, strict: bool) -> int | None:
             if sign and sign_of(s.expand(4 * a * c - b**2), strict) in (0, 1):
                 return sign
     return None
-
-
-def _sign_by_series(total: Any, strict: bool) -> int | None:
-    """For u > 0, exp(u) is 1 + u + u²/2 plus something positive."""
-    s = load_sympy()
-    rising = [e for e in total.atoms(s.exp) if e.args[0].is_positive and e.free_symbols]
-    series = {}
-    for exponential in rising:
-        rate, u = exponential.args[0].as_coeff_Mul()
-        unit = s.gcd([c for c, v in (e.args[0].as_coeff_Mul() for e in rising) if v == u])
-        if rate / unit > HIGHEST_SERIES_POWER:
-            return None
-        rest = s.Symbol(f"remainder of {s.srepr(unit * u)}", positive=True)
-        series[exponential] = (1 + unit * u + (unit * u) ** 2 / 2 + rest) ** (rate / unit)
-    return _sign_of_terms(s.expand(total.xreplace(series)), strict) if series else None
 
 
 def _sign_by_derivative(total: Any, strict: bool) -> int | None:

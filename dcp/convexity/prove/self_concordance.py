@@ -105,8 +105,7 @@ class _Calculus:
         if node.symbol in ("log_det", "log1p"):
             return inner.is_affine() and _are_large(-weights)
         if node.symbol == "log" and inner.is_quadratic() and _are_large(-weights):
-            order = prover.orders.concave(inner)  # with a concave square root, it has real roots on every line
-            return order is not None and order <= 2
+            return prover.has(atoms.sqrt(inner), CONCAVE)  # so it has real roots on every line
         return False
 
     def _needs(self, inner: Any) -> list[tuple[Any, Any, bool]] | None:
@@ -121,18 +120,15 @@ class _Calculus:
 
     def _power_cone_needs(self, inner: Any) -> list[tuple[Any, Any, bool]] | None:
         """−log(∏xᵢ^pᵢ − ‖z‖²) − Σ(1 − pᵢ/2)·log xᵢ, for Σpᵢ ≤ 2, is the barrier of a power cone."""
-        terms = signed_terms(inner)
-        above = [term for sign, term in terms if sign * self.prover.sign(term) >= 0]
-        below = [term for sign, term in terms if sign * self.prover.sign(term) < 0]
-        if inner.size != 1 or len(above) != 1 or not all(term.is_quadratic() for term in below):
+        prover = self.prover
+        terms = [(sign * prover.sign(term), term) for sign, term in signed_terms(inner)]
+        above, below = [term for sign, term in terms if sign >= 0], [term for sign, term in terms if sign < 0]
+        if inner.size != 1 or len(above) != 1 or (1, above[0]) not in terms:
             return None
-        if (
-            not all(self.prover.orders.convex(term) >= 2 for term in below)
-            or self.prover.orders.of_difference(inner) is None
-        ):
+        if not all(z.is_quadratic() and prover.has(atoms.sqrt(prover.sign(z) * z), CONVEX) for z in below):
             return None
         powers = self._monomial(above[0])
-        if powers is None or sum(p for _, p in powers) > 2:
+        if powers is None or sum(p for _, p in powers) > 2 or not prover.has(atoms.log(inner), CONCAVE):
             return None
         return [(x, 1 - p / 2, False) for x, p in powers if p < 2]
 

@@ -229,7 +229,7 @@ def _is_convex_inequality(smaller: Expression, larger: Expression, prover: Prove
     if low >= 0 or high < 0:
         prover.grounds.add("range")
         return True
-    if (smaller <= larger).is_dqcp() or prover.is_positive_on_convex_set(slack):
+    if (smaller <= larger).is_dqcp() or prover.is_nonneg_on_convex_set(slack):
         return True
     if holds := prover.symbolic and is_nonneg_everywhere(slack, prover.algebra, prover.signs):
         prover.grounds = {"range"}

@@ -12,9 +12,19 @@ import numpy as np
 from dcp import atoms
 from dcp.atoms.parts import Real
 from dcp.atoms.powers import Power
-from dcp.convexity.rewrite import chains, cofactors, cones, means, monomials, perspectives
+from dcp.convexity.rewrite import chains, cofactors, cones, definitions, means, monomials, perspectives
 from dcp.convexity.rewrite.algebra import Algebra
-from dcp.convexity.rewrite.forms import Base, Kind, Monomial, NormalForm, factors, monomial, only_base, proportion
+from dcp.convexity.rewrite.forms import (
+    Base,
+    Kind,
+    Monomial,
+    NormalForm,
+    exact,
+    factors,
+    monomial,
+    only_base,
+    proportion,
+)
 from dcp.convexity.rewrite.quadratics import Quadratic, centred, completed
 from dcp.convexity.trees import operands, substituted, with_args
 from dcp.expressions.arithmetic import Add, Divide, MatMul, Multiply, Negative
@@ -45,9 +55,9 @@ class ExpressionBuilder:
             return node
         if node not in self._rewritten:
             found = self._with_rewritten_parts(node)
-            if not found.is_dcp():
-                whole = self.shaped(self._form(node), node.shape)
-                found = whole if whole.is_dcp() else found
+            for form in (self._form, self._as_bracketed):
+                if not found.is_dcp() and (whole := self.shaped(form(node), node.shape)).is_dcp():
+                    found = whole
             self._rewritten[node] = found
         return self._rewritten[node]
 
@@ -68,6 +78,24 @@ class ExpressionBuilder:
         """The normal form. A Hermitian form is complex only in name, and is taken as the real number that it is."""
         is_candidate = node.is_complex() and type(node) is MatMul and node.size == 1
         return is_candidate and chains.quadratic_form(node, self.algebra) or self.algebra.form(node)
+
+    def _as_bracketed(self, node: Any) -> NormalForm:
+        """The normal form of a product, or its power or logarithm, with each factor that has a rewrite as one base."""
+        algebra = self.algebra
+
+        def factor(x: Expression) -> NormalForm:
+            if not self.rewritten(x).is_dcp():
+                return self._as_bracketed(x)
+            return algebra.form(x) if x.is_affine() else NormalForm.term(algebra.group(algebra.form(x)))
+
+        if not all(arg.is_real() and arg.size for arg in node.args):
+            return self._form(node)
+        if type(node) in (Multiply, Divide):
+            a, b = map(factor, node.args)
+            return algebra.times(a, algebra.power(b, Fraction(1 if type(node) is Multiply else -1)))
+        if isinstance(node, Power):
+            return algebra.power(factor(node.args[0]), exact(node.p))
+        return algebra.log(factor(node.args[0])) if node.symbol == "log" else self._form(node)
 
     def signed(self, x: Expression, form: NormalForm) -> Expression:
         """The same value, written so that the rules see the sign which the ranges give to its form."""
@@ -170,6 +198,9 @@ class ExpressionBuilder:
         if self.is_thorough:
             yield perspectives.perspectives(form, self)
             yield cones.differences(form, self)
+            opened = definitions.opened(form, self.algebra)
+            if opened.key != form.key and (found := self.build(opened)).is_dcp():
+                yield self.algebra.opaque(found)
 
     def term_by_term(self, form: NormalForm) -> Expression:
         return _added([self._term(product, weight) for product, weight in form.items()])

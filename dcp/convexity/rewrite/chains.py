@@ -73,6 +73,20 @@ def _is_vector_as_matrix(node: Any) -> bool:
     return np.array_equal(np.ravel(node.evaluate(order)), order)
 
 
+def selected(node: Any) -> tuple[Any, Any]:
+    """The row and the column from which each entry of a selection comes."""
+    matrix = node.args[0]
+    return np.divmod(node.evaluate(positions(matrix.shape)), matrix.shape[1])
+
+
+def is_principal_submatrix(node: Any) -> bool:
+    """Whether it is EᵀFE, where F is its argument and E picks columns."""
+    if type(node) is not Index or not all(x.ndim == 2 and x.shape[0] == x.shape[1] for x in (node, *node.args)):
+        return False
+    rows, columns = selected(node)
+    return bool((rows == rows[:, :1]).all() and (columns == rows.T).all())
+
+
 def _scalar_product(*scalars: Expression) -> Expression:
     """The product, with the numbers among the factors as one."""
     number = math.prod(evaluate(x) for x in scalars if is_numeric(x))
@@ -226,7 +240,8 @@ def form_of_matrix(R: Expression, middle: Chain, algebra: Algebra) -> NormalForm
     """The real part of tr(RᴴPR). It is linear in P, so a P with parameters is taken term by term."""
     if not middle:
         return algebra.form(atoms.sum_squares(R))
-    P = multiplied(middle)
+    P: Any = multiplied(middle)
+    P = atoms.psd_wrap(P) if is_principal_submatrix(P) and P.args[0].is_psd() and not P.is_psd() else P
     if is_numeric(P) or P.is_psd() or P.is_nsd():
         return _form_of_columns(R, P if P.is_hermitian() else (P + P.H) / 2, algebra)
     total = NormalForm()

@@ -55,6 +55,11 @@ def differences(form: NormalForm, builder: ExpressionBuilder) -> NormalForm:
             algebra.same_domains.append((base.inner, root))
             power = algebra.power(algebra.opaque(root), p)
             form = algebra.replaced(form, base, algebra.log(power) if base.kind is Kind.LOG else power)
+        elif base.kind is Kind.LOG and (sides := algebra.signs.sides(base.inner)) and len(sides[0]) == 1:
+            ratio = builder.build(algebra.distributed(sides[1], algebra.power(sides[0], Fraction(-1))))
+            if sides[0].varies and ratio.is_convex():  # the limit of large p: log(A − b) = log A + log(1 − b/A)
+                algebra.same_domains.append((base.inner, rest := atoms.log(1 - ratio)))
+                form = algebra.replaced(form, base, algebra.log(sides[0]) + algebra.opaque(rest))
     return form
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from dcp import atoms
 from dcp.convexity.rewrite.chains import root_of_form
-from dcp.convexity.rewrite.forms import Kind, Monomial, NormalForm, exact, factors, monomial, only_base, raised
+from dcp.convexity.rewrite.forms import Kind, Monomial, NormalForm, exact, factors, merged, monomial, only_base, raised
 from dcp.convexity.rewrite.quadratics import Quadratic, completed
 from dcp.expressions.arrays import Axis, Shape, as_axes
 from dcp.expressions.expression import Expression
@@ -109,13 +109,14 @@ def _sums_of_powers(form: NormalForm, order: Fraction, builder: ExpressionBuilde
     algebra, parts = builder.algebra, summands(form)
 
     def root(product: Monomial, weight: Any) -> Expression | None:
-        unsigned = [p for base, p in product if not algebra.signs.is_nonneg(NormalForm.term(monomial(base)))]
-        if any(p % 2 or order < 1 for p in unsigned):  # below the order 1, a norm takes no magnitudes
+        unsigned = [(base, p) for base, p in product if not algebra.signs.is_nonneg(NormalForm.term(monomial(base)))]
+        if any(p % 2 or order < 1 for _, p in unsigned):  # below the order 1, a norm takes no magnitudes
             return None
-        if any(p % order and not base.is_affine and base.kind is not Kind.EXP for base, p in product):
-            return None
-        if any(p != order and p / order % 2 for p in unsigned):  # only a magnitude has that power
-            product = algebra.group(NormalForm.term(product))
+        if any(0 < p / order < 1 and not base.is_affine and base.kind is not Kind.EXP for base, p in product):
+            return None  # that root would itself be sought as a norm
+        for base, p in unsigned:
+            if p != order and p / order % 2:  # only a magnitude has that power
+                product = merged([*product, (base, -p), *raised(*algebra.opaque(atoms.abs(builder.base(base))), p)])
         term = algebra.distributed(NormalForm.term(raised(product, 1 / order)), NormalForm.term())
         return builder.scaled(term, weight ** float(1 / order))
 

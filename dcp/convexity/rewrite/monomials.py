@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from dcp import atoms
 from dcp.convexity.rewrite import means, perspectives
-from dcp.convexity.rewrite.forms import Kind, Monomial, NormalForm, raised, select
+from dcp.convexity.rewrite.forms import ONE, Kind, Monomial, NormalForm, only_base, raised, select
 from dcp.expressions.arrays import Shape, as_axes
 from dcp.expressions.expression import Expression
 from dcp.expressions.linear import broadcast
@@ -30,11 +30,14 @@ def spellings(product: Monomial, builder: ExpressionBuilder) -> Iterator[Express
         others = NormalForm.term(select(product, lambda base, _: base.kind is not Kind.EXP))
         yield atoms.exp(builder.build(exponential.inner + builder.algebra.log(others)))
     above = select(product, lambda _, exponent: exponent > 0)
-    if above in (product, frozenset()):
-        yield from (power(x, a) for x, a in _as_one_power(product, builder, is_alone=True))
+    if above in (product, ONE):
+        is_plain = only_base(product)  # a sum alone is better left a sum
+        yield from (power(x, a) for x, a in _as_one_power(product, builder, orders=[] if is_plain else None))
         return
     for y, b in _as_one_power(raised(product - above, -1), builder):
-        for x, a in _as_one_power(above, builder) if y.is_concave() and b > 0 else ():
+        # Over an affine y, the rule for perspectives keeps a sum of other powers as it was written.
+        orders = [Fraction(2)] if only_base(above) and y.is_affine() else None
+        for x, a in _as_one_power(above, builder, orders) if y.is_concave() and b > 0 else ():
             yield from _ratio(x, a, y, b, NormalForm.term(product).shape, builder)
 
 
@@ -43,8 +46,8 @@ def power(x: Expression, exponent: Fraction) -> Expression:
     return named[exponent](x) if exponent in named else x ** float(exponent)
 
 
-def _as_one_power(product: Monomial, builder: ExpressionBuilder, is_alone: bool = False) -> Iterator[Raised]:
-    """Pairs (x, a) with product = xᵃ. A plain sum is better left a sum, unless it is of squares and has a divisor."""
+def _as_one_power(product: Monomial, builder: ExpressionBuilder, orders: Any = None) -> Iterator[Raised]:
+    """Pairs (x, a) with product = xᵃ. The orders of the norms to try come from the exponents, unless they are given."""
     if len(product) == 1:
         ((base, exponent),) = product
         x, inner = builder.base(base), builder.algebra.single(base)
@@ -53,9 +56,8 @@ def _as_one_power(product: Monomial, builder: ExpressionBuilder, is_alone: bool 
             return
         if x.is_dcp():
             yield builder.signed(x, inner), exponent
-        orders = [Fraction(2), *inner.degrees(), *[1 / exponent] * (exponent.denominator != 1)]
-        if exponent == 1:
-            orders = [] if is_alone else [Fraction(2)]
+        if orders is None:
+            orders = [Fraction(2), *inner.degrees(), *[1 / exponent] * (exponent.denominator != 1)]
         for order in dict.fromkeys(orders) if base.kind is not Kind.EXP else ():
             if order not in (0, 1) and (norm := means.norm(inner, order, builder)) is not None:
                 yield norm, exponent * order
