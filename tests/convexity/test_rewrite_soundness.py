@@ -65,7 +65,7 @@ PARTS = {
 }
 RULES = {
     "monomials": ["{x}**{e}/{s}**{f}", "multiply({x}**{e}, {x})", "({s}**{f}*{s})**{f}", "({x}**{e} + {x}**{e})**{f}"],
-    "differences": ["log({s}**{e}*{s} - {x}**{e})", "({s}**{e}*{s} - {x}**{e})**{f}", "log(exp({x}) - {x}**{e})"],
+    "differences": ["log({s}*{s} - {x}**{e})", "({s}**{e}*{s} - {x}**{e})**0.2", "log(exp({s}) - exp({x}))"],
     "cofactors": ["multiply({z}, log({z}/{z}))", "{z}**{e}/{z}**{f}", "multiply({z}, exp({z}))", "{z}/{z} - {z}/{z}"],
     "definitions": ["{d} - {d}", "{d} + {d} - {d}", "{d}/{s}", "quad_over_lin({x}, {s})*{s}"],
     "monotone": ["{m} <= {k}", "{m} >= {k}", "{o} + {o} >= {k}", "{o} - {o} <= {k}", "multiply({o}, {o}) <= {k}"],

@@ -1,9 +1,11 @@
 """Each kind of question in ten spellings, with other constants, orders of factors, vectors and multiplied-out forms.
 
-A heading gives the kind and its answer. The answers were labelled by a language model, so each one is also checked
-against numbers. "rewrite" means code to paste that follows the rules; the other answers are verdicts of `analyze`.
+A heading gives the kind and its answer. The answers were labelled by a language model, so verdicts and rewrites are
+also checked against numbers. "rewrite" means code to paste that follows the rules; `check` says what the others mean.
 In a row, K and L are positive numbers and E is above 1. Each of `SETTINGS` gives them, and the leaves, other meanings.
 """
+
+import itertools
 
 import numpy as np
 import pytest
@@ -266,6 +268,54 @@ sum_squares(v - c) - 2*K*norm(v - c) + K*K
 huber(norm(v - 20*c) - K)
 (abs(x - 1000*K) - L)**2
 
+# product: quasiconcave
+K*s*t*g
+(s + K)*(t + L)*g*s
+(w[0] + K)*w[1]*w[2]
+multiply(multiply(w, z), w + K)
+sqrt(s)*t*min(w)*K
+s*(t*(g*(s + K)))
+(K*s)*(L*t)*log1p(g)**0.5
+s*t*g + K
+sqrt(s*t*g*K)
+minimum(s*t*g, K*s*t)
+
+# linear-fractional program: dqcp
+(x + K*y + 1)/(x + y + L + 1)
+(K - x)/(L + 2*y + x)
+K*(x - y)/(x + L)
+(x - y + K*(x + L))/(x + L)
+-(x + 1)/(y + K)
+(c@v + K)/(sum(v) + L)
+(x + K)/(-y - L)
+(v[0] - v[1])/(L*c@v + K)
+(x + y)/(x - 0.5 + K)
+(x + K*y)/(9 - x - y)
+
+# infimum of affine functions: concave
+least(w@square(c*x0 - K))
+least(sum(multiply(square(A[:3]@v0 - K*c), w)))
+least(s*abs(x0 - K) + t*x0**2)
+least(K*x*x0 + x0**2)
+least(u@v0 + K*sum_squares(v0))
+least(y*x0, x0 >= -K, x0 <= L)
+least(s*exp(x0) + t*exp(-K*x0) + y)
+least(sqrt(s)*abs(x0) + (x0 - K)**2)
+least((u - c)@v0, norm(v0) <= K)
+least(trace(W@np.ones((2, 2)))*x0**2 - K*x0)
+
+# matrix that is not semidefinite: eigenvalue
+quad_form(v, (R - 1e-3*np.eye(3)).round(3))
+quad_form(v, K*R - 1e-3*np.eye(3))
+quad_form(v - c, R - 1e-4*np.diag(c))*K
+quad_form(A[:3]@v, R - 0.01*np.eye(3))
+quad_form(v, P - 99*K*np.diag([1, 0, 0])) + norm1(v)
+v@(K*R - 0.01*np.eye(3))@v
+quad_form(v, np.array([[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]])*K)
+quad_form(v, (K*R - 1e-3*np.eye(3)).astype("float32"))
+p*quad_form(v, R - 1e-3*K*np.eye(3))
+maximum(quad_form(v, R - 1e-3*np.eye(3)), K)
+
 # true everywhere: convex
 x - log(1 + x) >= -K/9
 K*x - log(1 + K*x) >= 0
@@ -296,6 +346,12 @@ FIXED = {name: getattr(cp, name) for name in cp.atoms.__all__} | {
     "mu": cp.Parameter(3, name="mu"),
     "F": cp.Parameter((3, 2), name="F"),
     "S": cp.Parameter((3, 3), name="S", PSD=True),
+    "x0": (x0 := cp.Variable(name="x0")),
+    "v0": (v0 := cp.Variable(3, name="v0")),
+    "least": lambda cost, *limits: cp.partial_optimize(
+        cp.Problem(cp.Minimize(cost), list(limits)), [x for x in cost.variables() if x is x0 or x is v0]
+    ),
+    "R": A[:2].T @ A[:2],
     "A": A,
     "P": A.T @ A,
     "b": np.array([0.3, -0.2, 0.1, 0.4]),
@@ -318,14 +374,34 @@ ROWS = [
 ]
 
 
+def corners(variables):
+    ends = [itertools.product((0.1, 2.0), repeat=x.size) for x in variables]
+    for corner in itertools.product(*ends):
+        yield {x: np.reshape(entries, x.shape) for x, entries in zip(variables, corner, strict=True)}
+
+
 def check(answer, text, setting):
     K, L, E, change = setting
     moved = {name: eval(change.format(name), dict(MOVED)) for name in MOVED}
     old, rng = eval(text, FIXED | moved | {"K": K, "L": L, "E": E}), np.random.default_rng(0)
     is_function = isinstance(old, cp.Expression)
+    if answer == "quasiconcave":
+        assert old.is_quasiconcave()
+        return None
+    if answer == "dqcp":
+        problem = cp.Problem(cp.Minimize(old), [limit for x in old.variables() for limit in (x >= 0.1, x <= 2)])
+        assert problem.is_dqcp() and cp.explain(problem, qcp=True).passes
+        assert problem.solve(qcp=True) <= min(evaluate(old, corner) for corner in corners(old.variables())) + 1e-5
+        return None
+    if answer == "eigenvalue":
+        with pytest.raises(cp.DCPError, match="eigenvalue"):
+            cp.Problem(cp.Minimize(old)).solve()
+        return None
     if answer != "rewrite":
         analysis = cp.analyze(old, time_limit=60)
         assert analysis.verdict == answer
+        if "least" in text:  # each value would take a solve
+            return None
         return (confirm if is_function else confirm_set)(analysis, rng, 6)
     new = cp.rewrite(old)
     assert new.is_dcp()

@@ -353,7 +353,7 @@ def _frozen(data: Any) -> Any:
         stored = data.tocoo()
         return data.shape, _frozen(stored.coords), _frozen(stored.data)
     if isinstance(data, np.ndarray | np.generic):
-        return data.shape, data.dtype.str, (data + 0).tobytes()  # −0 is 0
+        return data.shape, data.dtype.str, np.add(np.asarray(data), 0).tobytes()  # −0 is 0
     if isinstance(data, tuple | list):
         return tuple(map(_frozen, data))
     return repr(data) if data is None or data is ... or isinstance(data, int | float | str | slice) else id(data)

@@ -86,7 +86,9 @@ class ExpressionBuilder:
         def factor(x: Expression) -> NormalForm:
             if not self.rewritten(x).is_dcp():
                 return self._as_bracketed(x)
-            return algebra.form(x) if x.is_affine() else NormalForm.term(algebra.group(algebra.form(x)))
+            form = algebra.form(x)
+            is_whole = x.is_affine() or len(form) == 1 and len(form.bases()) == 1
+            return form if is_whole else NormalForm.term(algebra.group(form))
 
         if not all(arg.is_real() and arg.size for arg in node.args):
             return self._form(node)

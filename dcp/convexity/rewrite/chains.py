@@ -141,7 +141,7 @@ def rotations(chain: Chain) -> Iterator[Chain]:
 
 def congruence(chain: Chain, algebra: Algebra) -> Congruence:
     """With as many factors in R as can be."""
-    scale, R = 1.0, []
+    scale, R = 1.0, list[Expression]()
     while len(chain) > 1 and (c := _multiple(flipped(chain[0]), flipped(chain[-1], False, False), algebra)):
         scale, R, chain = scale * c, [chain[-1], *R], chain[1:-1]
     return Congruence(scale, chain, R)

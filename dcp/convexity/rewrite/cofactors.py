@@ -101,7 +101,7 @@ def entropies(form: NormalForm, builder: ExpressionBuilder, prefer: str = "own")
 
     def split(factor: Monomial, cofactor: NormalForm) -> NormalForm | None:
         log = only_base(factor)
-        return log and algebra.distributed(cofactor, algebra.log_of_fraction(log))
+        return None if log is None else algebra.distributed(cofactor, algebra.log_of_fraction(log))
 
     form = _each(form, _of_kind(Kind.LOG), split)
     holding: dict[Monomial, list[Base]] = {}

@@ -167,7 +167,7 @@ class NormalForm(dict[Monomial, Any]):
 
     def degrees(self) -> list[Fraction]:
         """Of each term in its variables. Sums and products over axes are looked into."""
-        found = []
+        found: list[Fraction] = []
         for product in self:
             total = only_base(product, Kind.SUM)
             counts = (p * (b.node.args[0].size // b.node.size if b.symbol == "prod" else b.varies) for b, p in product)

@@ -115,8 +115,9 @@ def _sums_of_powers(form: NormalForm, order: Fraction, builder: ExpressionBuilde
         if any(0 < p / order < 1 and not base.is_affine and base.kind is not Kind.EXP for base, p in product):
             return None  # that root would itself be sought as a norm
         for base, p in unsigned:
-            if p != order and p / order % 2:  # only a magnitude has that power
-                product = merged([*product, (base, -p), *raised(*algebra.opaque(atoms.abs(builder.base(base))), p)])
+            if p > 0 and p != order and p / order % 2:  # only a magnitude has that power
+                (magnitude,) = algebra.opaque(atoms.abs(builder.base(base)))
+                product = merged([*product, (base, -p), *raised(magnitude, p)])
         term = algebra.distributed(NormalForm.term(raised(product, 1 / order)), NormalForm.term())
         return builder.scaled(term, weight ** float(1 / order))
 

@@ -58,9 +58,9 @@ def _inverted(root: Any, algebra: Algebra, span: Callable[[Any], Span]) -> list[
             return Trend(node)
         moves = with_args(node, [x if is_numeric(x) else _with_sign(x.shape, *span(x)) for x in node.args]).directions()
         ways = {t.direction * DIRECTIONS.get(move, 0) for t, move in zip(trends, moves, strict=True) if t}
-        return Trend(*parts.values(), ways.pop()) if ways in ({1}, {-1}) else Trend(node)
+        return Trend(parts.popitem()[1], ways.pop()) if ways in ({1}, {-1}) else Trend(node)
 
-    part, direction = fold(root, trend, _is_opaque)
+    part, direction = fold(root, trend, _is_opaque) or Trend(root)
     if part is root or part.shape != root.shape:
         return []
     u, form = Variable(part.shape), algebra.form(part)

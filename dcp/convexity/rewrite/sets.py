@@ -6,7 +6,6 @@ point of the domain, and a short search looks for one that is concave. An equali
 
 from __future__ import annotations
 
-import functools
 import itertools
 from collections import deque
 from collections.abc import Iterator
@@ -109,7 +108,8 @@ def _sides(gap: Expression) -> tuple[Expression, Expression]:
             smaller.append(term.args[0])
         else:
             weight, *rest = term.args or [term]
-            smaller.append(functools.reduce(Multiply, rest, Constant(0.0 - weight._data)))
+            size = Constant(0.0 - weight._data)
+            smaller.append(Multiply(size, rest[0]) if rest else size)
     left, right = (sum(side[1:], side[0]) if side else Constant(0.0) for side in (smaller, larger))
     return left, right
 
