@@ -7,7 +7,6 @@ from typing import Any
 from dcp.convexity.symbolic import load_sympy
 
 LARGEST_EXPONENT = 100  # polynomials are dense, so a larger one could fill the memory in one step
-HIGHEST_SERIES_POWER = 6  # to which a truncated series is multiplied out
 
 
 class TooHard(Exception):
@@ -81,7 +80,7 @@ def _factor_sign(factor: Any, strict: bool) -> int | None:
         )
     if not factor.is_Add:
         return None
-    for proof in (_sign_of_terms, _sign_by_roots, _sign_by_discriminant, _sign_by_series, _sign_by_derivative):
+    for proof in (_sign_of_terms, _sign_by_roots, _sign_by_discriminant, _sign_by_derivative, _sign_by_extremum):
         if sign := proof(s.expand(factor), strict):
             return sign
     return None
@@ -129,21 +128,6 @@ def _sign_by_discriminant(total: Any, strict: bool) -> int | None:
     return None
 
 
-def _sign_by_series(total: Any, strict: bool) -> int | None:
-    """For u > 0, exp(u) is 1 + u + u²/2 plus something positive."""
-    s = load_sympy()
-    rising = [e for e in total.atoms(s.exp) if e.args[0].is_positive and e.free_symbols]
-    series = {}
-    for exponential in rising:
-        rate, u = exponential.args[0].as_coeff_Mul()
-        unit = s.gcd([c for c, v in (e.args[0].as_coeff_Mul() for e in rising) if v == u])
-        if rate / unit > HIGHEST_SERIES_POWER:
-            return None
-        rest = s.Symbol(f"remainder of {s.srepr(unit * u)}", positive=True)
-        series[exponential] = (1 + unit * u + (unit * u) ** 2 / 2 + rest) ** (rate / unit)
-    return _sign_of_terms(s.expand(total.xreplace(series)), strict) if series else None
-
-
 def _sign_by_derivative(total: Any, strict: bool) -> int | None:
     """A function of t > 0 has the sign of its derivative, if it has that sign or is 0 at t = 0.
 
@@ -165,6 +149,22 @@ def _sign_by_derivative(total: Any, strict: bool) -> int | None:
         start = sign_of(ratio.subs(t, 0))
         if start is not None and (slope := sign_of(ratio.diff(t), strict)) and start in (0, slope):
             return outer * slope
+    return None
+
+
+def _sign_by_extremum(total: Any, strict: bool) -> int | None:
+    """A convex function of t is least where its derivative is 0, and a concave one is greatest there."""
+    s = load_sympy()
+    bases = [part.args[0] for part in total.atoms(s.log, s.Pow) if not part.is_polynomial()]
+    for t in sorted(total.free_symbols, key=s.default_sort_key) if all(u.is_positive for u in bases) else ():
+        slope = s.expand(s.cancel(total.diff(t)))
+        inner = [part for part in slope.atoms(s.exp, s.log) if part.has(t)]
+        is_solvable = len(inner) == 1 and not slope.xreplace({inner[0]: s.Dummy()}).has(t)
+        is_solvable |= not inner and s.numer(s.together(slope)).diff(t, 2) == 0
+        if is_solvable and (sign := _assumed_sign(s.factor(slope.diff(t)), True)):
+            for point in s.solve(slope, t, simplify=False):
+                if point.is_positive if t.is_positive else point.is_real:
+                    return sign if sign_of(s.expand(total.subs(t, point)), strict) in (0, sign) else None
     return None
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from dcp.atoms.powers import Power
 from dcp.atoms.quadratic import QuadForm
-from dcp.convexity.rewrite import products
+from dcp.convexity.rewrite import chains
 from dcp.convexity.rewrite.forms import (
     ONE,
     Base,
@@ -21,8 +21,10 @@ from dcp.convexity.rewrite.forms import (
     NormalForm,
     exact,
     factors,
+    merged,
     monomial,
     only_base,
+    proportion,
     raised,
     select,
 )
@@ -58,11 +60,11 @@ class Algebra:
         self._bases: dict[Any, Base] = {}
         self._forms: dict[Expression, NormalForm] = {}
         self.assumed: list[NormalForm] = []
-        self.same_domains: list[tuple[NormalForm, Expression]] = []  # each is defined just where the form is ≥ 0
+        self.same_domains: list[tuple[NormalForm, Expression]] = []  # each atom's own domain is where the form is ≥ 0
         self.assumptions_used = 0  # rises whenever a form that rests on an assumption is made or used
         self._resting_on_assumptions: set[Expression] = set()
         self.affine_spellings: dict[Any, Expression] = {}  # how the user wrote each affine sum
-        self.signs = Signs(self.form)
+        self.signs = Signs(self)
         self.signs = self.signs.knowing([self.form(fact) for fact in facts])
 
     def forget(self) -> None:
@@ -90,9 +92,9 @@ class Algebra:
         if not 0 < node.size <= MOST_ENTRIES or not node.is_real():
             return self.opaque(node)
         if node.args and node.symbol == "real" and not node.is_dcp():
-            found = products.real_part(node.args[0], self)
+            found = chains.real_part(node.args[0], self)
             return self.opaque(node) if found is None else found
-        if node.args and (root := products.singular_value(node, self)) is not None:
+        if node.args and (root := chains.singular_value(node, self)) is not None:
             return self.power(self.opaque(root), Fraction(2))
         if is_numeric(node):
             value = dense(evaluate(node))
@@ -109,7 +111,7 @@ class Algebra:
             return self.times(self.form(node.args[0]), self.power(self.form(node.args[1]), Fraction(-1)))
         if isinstance(node, Power) and (has_variables(node) or node.p % 1 == 0):
             return self.power(self.form(node.args[0]), exact(node.p))
-        found = self._function(node) if has_variables(node) and not node.is_affine() else None
+        found = self._function(node) if not node.is_affine() or node.symbol in ("abs", "pos") else None
         return self.opaque(node) if found is None else found
 
     def _sum_of_terms(self, node: Add) -> NormalForm:
@@ -125,16 +127,17 @@ class Algebra:
         if type(node) is MatMul:
             return self._matrix_product(node)
         if type(node) is QuadForm and not is_numeric(node.args[1]) and not node.convexity:
-            return products.form_of_matrix(node.args[0], node.args[1], self)
+            return chains.form_of_matrix(node.args[0], [node.args[1]], self)
         if node.symbol == "trace":
-            return products.trace_form(node, self)
-        if node.symbol not in ("exp", "log", "log1p", "abs", "sum", "mean", "sum_squares"):
+            return chains.quadratic_form(node, self)
+        if node.symbol not in ("exp", "log", "log1p", "abs", "pos", "sum", "mean", "sum_squares"):
             return None
         inner, shape = self.form(node.args[0]), node.args[0].shape
         if node.symbol == "exp":
             return self.exp(inner)
-        if node.symbol == "abs":
-            return inner if self.signs.is_nonneg(inner) else inner.scaled(-1.0) if self.signs.is_nonpos(inner) else None
+        if node.symbol in ("abs", "pos"):
+            is_negated = node.symbol == "abs" and self.signs.is_nonpos(inner)
+            return inner if self.signs.is_nonneg(inner) else inner.scaled(-1.0) if is_negated else None
         if node.symbol in ("log", "log1p"):
             return self.log(inner if node.symbol == "log" else inner + NormalForm.term())
         if node.symbol == "sum_squares":
@@ -147,12 +150,12 @@ class Algebra:
         a, b = node.args
         if a.ndim > 2 or b.ndim > 2:
             return None
-        if has_variables(a) and has_variables(b) and node.size == 1 and (found := products.quadratic_form(node, self)):
+        if has_variables(a) and has_variables(b) and node.size == 1 and (found := chains.quadratic_form(node, self)):
             return found
         if b.ndim == 1 and a.size <= MOST_ENTRIES:
             return self.total(self.times(self.form(a), self.form(b)), a.shape, (a.ndim - 1,), node=node)
         if node.size == 1 and a.ndim == 2:
-            return self.total(self.times(self.form(products.flipped(a)), self.form(b)), b.shape, (0, 1), True, node)
+            return self.total(self.times(self.form(chains.flipped(a)), self.form(b)), b.shape, (0, 1), True, node)
         return None
 
     # Bases
@@ -211,6 +214,8 @@ class Algebra:
 
     def times(self, a: NormalForm, b: NormalForm) -> NormalForm:
         """The product. A sum stays in brackets if it is affine, or is already a base."""
+        if len(a) > 1 and a.is_affine and a.varies and (found := proportion(a, b)) and not found[1].any():
+            return self.power(b, Fraction(2)).scaled(found[0])
         if a.varies and b.varies or len(a) * len(b) > MOST_TERMS and a.support and b.support:
             crowded = len(a) * len(b) > MOST_TERMS
             a, b = (
@@ -227,30 +232,36 @@ class Algebra:
 
     def _product(self, powers: Iterable[tuple[Base, Fraction]]) -> NormalForm:
         """Collects equal bases, and all exponentials into one."""
-        exponents: dict[Base, Fraction] = defaultdict(Fraction)
-        logarithm = NormalForm()
-        for base, exponent in powers:
-            if base.kind is Kind.EXP:
-                logarithm += base.inner.scaled(float(exponent))
-            else:
-                exponents[base] += exponent
-        product = frozenset(factor for factor in exponents.items() if factor[1])
+        product, weight = self._with_shared_bases(merged(powers))
+        exponentials = select(product, lambda base, _: base.kind is Kind.EXP)
+        logarithm = sum((base.inner.scaled(float(p)) for base, p in factors(exponentials)), NormalForm())
+        product -= exponentials
         if logarithm.support:
-            return NormalForm.term(product | self._applied(Kind.EXP, logarithm))
+            return NormalForm.term(product | self._applied(Kind.EXP, logarithm), weight)
         group = only_base(product, Kind.GROUP)
-        return (group.inner if group else NormalForm.term(product)).scaled(np.exp(logarithm.constant))
+        return (group.inner if group else NormalForm.term(product)).scaled(weight * np.exp(logarithm.constant))
 
-    def expanded(self, form: NormalForm) -> NormalForm:
-        """With the brackets of first and second powers multiplied out."""
+    def _with_shared_bases(self, product: Monomial) -> tuple[Monomial, Any]:
+        """Beside |u|, u² is |u|². Beside a positive power of pos(u), u is pos(u). With the weight that this leaves."""
+        weight = 1.0
+        for (base, own), (other, p) in itertools.permutations(factors(product), 2):
+            is_same = base.symbol == "pos" and own > 0 and p % 1 == 0 or base.symbol == "abs" and p % 2 == 0
+            if is_same and p > 0 and (other, p) in product:
+                found = proportion(self.single(other), self.form(base.node.args[0]))
+                if found and not found[1].any():
+                    product, weight = merged([*product, (other, -p), (base, p)]), weight * found[0] ** int(p)
+        return product, weight
+
+    def expanded(self, form: NormalForm, highest: int = 2) -> NormalForm:
+        """With the brackets of whole powers multiplied out, up to the highest."""
         terms: list[tuple[Monomial, Any]] = []
         for product, weight in form.items():
-            groups = select(
-                product, lambda b, p: b.kind is Kind.GROUP and p in (1, 2) and len(b.inner) ** p < MOST_TERMS
-            )
+            whole = select(product, lambda base, p: base.kind is Kind.GROUP and p in range(1, highest + 1))
+            groups = select(whole, lambda base, p: len(base.inner) ** p < MOST_TERMS)
             term = NormalForm({product - groups: weight})
             for base, exponent in factors(groups):
                 for _ in range(int(exponent)):
-                    term = self.distributed(term, self.expanded(base.inner))
+                    term = self.distributed(term, self.expanded(base.inner, highest))
             terms += term.items()
         return NormalForm.of(terms)
 
@@ -302,6 +313,11 @@ class Algebra:
             logs += single.scaled(float(exponent))
         return logs + NormalForm.term(ONE, np.log(weight))
 
+    def log_of_fraction(self, log: Base) -> NormalForm:
+        """log(n/d) as log n − log d, for the divisors in its argument that are known to be nonnegative."""
+        numerator, divisor = self.cleared(log.inner, self.signs)
+        return self.log(numerator) - self.log(NormalForm.term(divisor)) if divisor else NormalForm.term(monomial(log))
+
     def oriented(self, product: Monomial, weight: Any) -> tuple[Monomial, Any]:
         """The same term, with −u as the base in place of each u that is known to be nonpositive."""
         for base, exponent in factors(product):
@@ -337,7 +353,7 @@ def _frozen(data: Any) -> Any:
         stored = data.tocoo()
         return data.shape, _frozen(stored.coords), _frozen(stored.data)
     if isinstance(data, np.ndarray | np.generic):
-        return data.shape, data.dtype.str, data.tobytes()
+        return data.shape, data.dtype.str, np.add(np.asarray(data), 0).tobytes()  # −0 is 0
     if isinstance(data, tuple | list):
         return tuple(map(_frozen, data))
     return repr(data) if data is None or data is ... or isinstance(data, int | float | str | slice) else id(data)

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 from dcp.atoms.function_perspective import FunctionPerspective
 from dcp.atoms.powers import Power
 from dcp.atoms.rearranging import Stack, Vstack
-from dcp.convexity.rewrite import products
+from dcp.convexity.rewrite import chains
 from dcp.convexity.rewrite.algebra import Algebra
 from dcp.convexity.rewrite.builder import ExpressionBuilder
-from dcp.convexity.rewrite.forms import Kind, NormalForm, factors, monomial
+from dcp.convexity.rewrite.forms import Kind, NormalForm, factors, monomial, raised
 from dcp.convexity.rewrite.quadratics import Quadratic, completed
 from dcp.convexity.rewrite.signs import Signs
 from dcp.convexity.trees import is_numeric
@@ -64,7 +64,7 @@ def _own_conditions(node: Any, algebra: Algebra) -> Iterator[Condition]:
                 is_convex=condition.is_convex or is_cone and condition.demand is not Demand.NONZERO
             )
         return
-    if products.singular_value(node, algebra) is not None:
+    if chains.singular_value(node, algebra) is not None:
         return  # FᴴF is always Hermitian
     for constraint in node.restrictions():
         if not isinstance(constraint, Inequality):
@@ -73,6 +73,8 @@ def _own_conditions(node: Any, algebra: Algebra) -> Iterator[Condition]:
         smaller, larger = constraint.args
         for part in _stacked_parts(larger) if smaller.shape == () else [larger]:
             form = algebra.cleared(algebra.form(part) - algebra.form(smaller), algebra.signs)[0]
+            if len(form) == 1 and (divisor := form.common_divisor(lambda base: True)):  # 1/u has the sign of u
+                form = algebra.distributed(form, NormalForm.term(raised(divisor, 2)))
             yield Condition(Demand.NONNEG, form, node, part.is_concave() and smaller.is_convex() or form.is_affine)
     if (pole := _pole(node)) is not None:
         yield from (Condition(Demand.NONZERO, factor, node) for factor in _factors(algebra.form(pole)))
@@ -120,7 +122,7 @@ def _knowing(conditions: list[Condition], algebra: Algebra) -> Signs:
 
 def _not_implied(wanted: Iterable[Condition], given: list[Condition], algebra: Algebra) -> list[Condition]:
     for form, node in list(algebra.same_domains):
-        sides = [Condition(Demand.NONNEG, form)], conditions_of(node, algebra)
+        sides = [Condition(Demand.NONNEG, form)], list(_own_conditions(node, algebra))
         if not _not_following(sides[0], given, algebra):
             given = given + sides[1]
         elif not _not_following(sides[1], given, algebra):

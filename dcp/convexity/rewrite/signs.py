@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dcp.convexity.rewrite.forms import Base, Kind, NormalForm, factors, monomial, only_base, proportion, select
-from dcp.convexity.rewrite.products import is_nonneg_in_matrix
+from dcp.convexity.rewrite.chains import is_nonneg_in_matrix
+from dcp.convexity.rewrite.forms import Base, Kind, NormalForm, factors, merged, monomial, only_base, proportion
 from dcp.convexity.trees import is_numeric
 from dcp.expressions.arithmetic import MatMul
 from dcp.expressions.evaluation import evaluate
 from dcp.expressions.leaves import Leaf
 from dcp.expressions.linear import BroadcastTo, Index, Reshape, Sum, Transpose
+
+if TYPE_CHECKING:
+    from dcp.convexity.rewrite.algebra import Algebra
 
 Span = tuple[float, float]  # holds every entry
 ANYTHING = (-math.inf, math.inf)
@@ -28,10 +31,8 @@ SELECTIONS = (Index, Transpose, Reshape, BroadcastTo)
 class Signs:
     """Interval arithmetic, sharpened by facts: forms that are known to be nonnegative."""
 
-    def __init__(
-        self, form_of: Callable[[Any], NormalForm], facts: Iterable[NormalForm] = (), earlier: Signs | None = None
-    ) -> None:
-        self._form_of = form_of
+    def __init__(self, algebra: Algebra, facts: Iterable[NormalForm] = (), earlier: Signs | None = None) -> None:
+        self._algebra, self._form_of = algebra, algebra.form
         self._facts: dict[Any, list[NormalForm]] = {}  # by their support, and if they have several terms by each too
         self._layers: list[dict[Any, list[NormalForm]]] = [*(earlier._layers if earlier else ()), self._facts]
         self._spans: dict[Base, Span] = {}
@@ -45,7 +46,7 @@ class Signs:
                 self._facts.setdefault(("summed", total.node.args[0]), []).append(fact)
 
     def knowing(self, facts: Iterable[NormalForm]) -> Signs:
-        return Signs(self._form_of, facts, self)
+        return Signs(self._algebra, facts, self)
 
     def facts(self) -> list[NormalForm]:
         return [f for layer in self._layers for key, known in layer.items() if type(key) is frozenset for f in known]
@@ -65,6 +66,14 @@ class Signs:
 
     def is_nonpos(self, form: NormalForm) -> bool:
         return self.span(form)[1] <= 0
+
+    def sides(self, form: NormalForm) -> tuple[NormalForm, NormalForm] | None:
+        """Two nonnegative forms whose difference it is."""
+        below = NormalForm({p: w for p, w in form.items() if self.is_nonpos(NormalForm({p: w}))})
+        for smaller in (below, NormalForm({p: w for p, w in form.items() if not self.is_nonneg(NormalForm({p: w}))})):
+            if smaller and form - smaller and self.is_nonpos(smaller) and self.is_nonneg(form - smaller):
+                return form - smaller, smaller.scaled(-1.0)
+        return None
 
     def is_positive(self, form: NormalForm) -> bool:
         """Whether it is above zero everywhere, except perhaps on the boundary of the set where the facts hold."""
@@ -90,7 +99,7 @@ class Signs:
             return True
         if base.kind is not Kind.NODE:
             return base.kind is not Kind.LOG and self.is_never_zero(base.inner)
-        if isinstance(base.node, SELECTIONS) or base.node.args and base.node.symbol == "prod":
+        if isinstance(base.node, SELECTIONS) or base.symbol == "prod":
             return base.node.is_real() and self.is_never_zero(self._form_of(base.node.args[0]))
         return isinstance(base.node, Leaf) and base.node.is_pos()
 
@@ -111,7 +120,7 @@ class Signs:
         node = base.node
         if isinstance(node, Leaf) and not base.varies:
             return node.is_pos() or node.is_neg()
-        if isinstance(node, SELECTIONS) or node.args and node.symbol in ("abs", "prod"):
+        if isinstance(node, SELECTIONS) or base.symbol in ("abs", "prod"):
             return node.args[0].is_real() and self.has_no_zero(self._form_of(node.args[0]))
         # A concave function that is nonnegative, and zero at an inner point, is zero everywhere.
         return base.varies and (low == 0 and node.is_concave() or high == 0 and node.is_convex())
@@ -133,10 +142,7 @@ class Signs:
         for base, _ in factors(next(iter(form))):
             if all(own.get(base, 0) >= 1 and own[base].denominator == 1 for own in powers):
                 least = min(own[base] for own in powers)
-                lowered = (frozenset((b, p - least * (b is base)) for b, p in product) for product in form)
-                rest = NormalForm(
-                    zip((select(product, lambda _, p: p) for product in lowered), form.values(), strict=True)
-                )
+                rest = NormalForm({merged([*product, (base, -least)]): w for product, w in form.items()})
                 return _times(_power(self._base_span(base), least), self.span(rest))
         return None
 
@@ -163,7 +169,7 @@ class Signs:
     def _base_span(self, base: Base) -> Span:
         if base not in self._spans:
             low, high = self._sharpened(NormalForm.term(monomial(base)), self._own_span(base))
-            low = 0.0 if low < 0 and base.node is not None and is_nonneg_in_matrix(base.node) else low
+            low = 0.0 if low < 0 and base.node is not None and is_nonneg_in_matrix(base.node, self._algebra) else low
             self._spans[base] = low, min(high, self._share_of_total(base)) if low >= 0 and base.shape else high
         return self._spans[base]
 
