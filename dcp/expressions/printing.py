@@ -49,7 +49,9 @@ def describe(
         if spelling and (respelled := spelling(node, args)):
             return respelled
         written = node.format(*args, prefix=prefix) if hasattr(node, "unfolded") else node.format(*args)
-        return prefix + written if prefix and args and re.match(r"\w+\(", written) else written
+        if not (prefix and args and re.match(r"\w+\(", written)) or getattr(node, "is_defined_by_user", False):
+            return written
+        return written if "(" in args[0] and written.startswith(args[0]) else prefix + written  # an operand's call
 
     return abridge(render(root, text, "...", longest, labelled), longest)
 
