@@ -8,6 +8,7 @@ import numpy as np
 
 from dcp.atoms.bases import AxisReduction, Running, Unary, square_side
 from dcp.atoms.exponential import Exp, Log
+from dcp.atoms.powers import GeoMean
 from dcp.atoms.rearranging import Hstack, diag
 from dcp.atoms.sums import Cumsum
 from dcp.expressions.arithmetic import Divide, MatMul, Multiply
@@ -25,6 +26,7 @@ from dcp.expressions.traits import (
     INCREASING,
     NONMONOTONE,
     NONNEG,
+    UNKNOWN,
     direction,
 )
 
@@ -51,8 +53,8 @@ def _products_before(rows: Array) -> Array:
 class Prod(Monomial, AxisReduction):
     """The product of the entries.
 
-    Log-log affine and increasing on positive arguments, for `solve(gp=True)`. It is not DCP; `geo_mean` is
-    a concave function with the same maximisers.
+    Log-log affine and increasing on positive arguments, for `solve(gp=True)`. It is not DCP, but it is quasiconcave
+    on nonnegative arguments. `geo_mean` is a concave function with the same maximisers.
 
     Parameters
     ----------
@@ -70,6 +72,14 @@ class Prod(Monomial, AxisReduction):
 
     def __init__(self, expr: ExpressionLike, axis: Axis = None, keepdims: bool = False) -> None:
         super().__init__(Hstack(expr) if _lists_expressions(expr) else expr, axis, keepdims)
+
+    @property
+    def quasi_convexity(self) -> int:
+        return CONCAVE if self.args[0].is_nonneg() else UNKNOWN
+
+    def level_set(self, level: Any, below: bool) -> list[Constraint] | None:
+        mean = GeoMean(self.args[0], axis=self.axis, keepdims=self.keepdims)
+        return [mean >= np.maximum(level, 0) ** (1 / self._length)]
 
     def reduce(self, rows: Array, *others: Any) -> Array:
         return rows.prod(1)

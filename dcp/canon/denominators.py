@@ -21,10 +21,10 @@ from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Variable
 from dcp.expressions.objectives import Minimize
 from dcp.solvers.program import ConeProgram
-from dcp.solvers.settings import Settings
+from dcp.solvers.settings import DEFAULTS, Settings
 from dcp.solvers.simplex.warm import far_bounds
 from dcp.solvers.solution import INFEASIBLE, OPTIMAL, SOLVER_ERROR, Solution
-from dcp.solvers.tolerances import ROUNDING
+from dcp.solvers.tolerances import CERTIFICATE, ROUNDING
 
 CLEAR = 0.01  # of its usual size, a denominator is far enough from 0 that the solver's errors are small beside it
 LEAST = 1e-4  # of its usual size, the least denominator that counts with integers: 100 times their tolerance
@@ -101,14 +101,24 @@ class Denominators:
 def _solve_homogenised(program: ConeProgram, column: Array | slice, settings: Settings, backend: Backend) -> Solution:
     homogeneous = homogenised(program, column, least_scale=1.0)[0]
     solution = backend(homogeneous, settings)
-    if solution.status == INFEASIBLE and solution.z is not None:
-        # The right-hand sides are a column here. However small they are, a large t must not undo the contradiction
-        # of 1, and their rounding error must not explain it.
-        terms = homogeneous.A[:, [-1]].toarray().ravel() * solution.z
-        if not -terms.sum() <= ROUNDING * abs(terms).sum() < 1:
-            return replace(solution, status=SOLVER_ERROR, z=None, message="rounding error hides the denominators")
+    if solution.status == INFEASIBLE and solution.z is not None and not _holds_for_every_scale(homogeneous, solution):
+        return replace(solution, status=SOLVER_ERROR, z=None, message="rounding error hides the denominators")
     x = None if solution.x is None else solution.x[:-1] / max(solution.x[-1], 1.0)
     return replace(solution, x=x, s=None, z=None)
+
+
+def _holds_for_every_scale(homogeneous: ConeProgram, certificate: Solution) -> bool:
+    """The right-hand sides are a column here. However small they are, a large t must not undo the contradiction of 1.
+
+    Nor may their rounding error explain it. The other columns grow with t, so an error in those counts against it too.
+    """
+    A, z = homogeneous._A, certificate.z
+    assert z is not None and certificate.z_lower is not None and certificate.z_upper is not None
+    totals, sizes = A.transpose_times_with_terms(z)
+    residuals = abs(totals - certificate.z_lower + certificate.z_upper)[:-1]
+    error = np.max(residuals / np.where(sizes[:-1] > 0, sizes[:-1], np.inf), initial=0)
+    blur = sizes[-1] * (error if error > CERTIFICATE * DEFAULTS.tol_infeas else 0)
+    return bool(blur - totals[-1] <= ROUNDING * sizes[-1] < 1)
 
 
 def _without_far_limits(program: ConeProgram) -> ConeProgram:

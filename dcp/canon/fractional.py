@@ -13,6 +13,7 @@ from dcp.expressions.evaluation import evaluate
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Variable
 from dcp.expressions.objectives import Maximize, Minimize
+from dcp.expressions.tree import postorder
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.settings import Settings
 from dcp.solvers.solution import INFEASIBLE, OPTIMAL
@@ -41,6 +42,18 @@ def denominator_sign(model: Formulation, denominator: Expression, settings: Sett
         if other_side.solve(replace(settings, verbose=False), backend=backend).status == INFEASIBLE:
             return sign
     return 0
+
+
+def signed_divisors(model: Formulation, settings: Settings, backend: Backend) -> dict[Expression, int]:
+    """The affine scalar divisors in the objective that have a sign only by the constraints, with that sign."""
+    divisors = [node.args[1] for node in postorder([model.objective.expr]) if isinstance(node, Divide)]
+    signs = {
+        divisor: denominator_sign(model, divisor, settings, backend)
+        for divisor in dict.fromkeys(divisors)
+        if divisor.size == 1 and divisor.is_affine() and divisor.is_real() and not divisor.is_constant()
+        if not (divisor.is_nonneg() or divisor.is_nonpos())
+    }
+    return {divisor: sign for divisor, sign in signs.items() if sign}
 
 
 def solve_fractional(

@@ -13,7 +13,7 @@ from dcp.canon.bracket import NEAREST, Bracket
 from dcp.canon.compiled import current_values
 from dcp.canon.denominators import CLEAR
 from dcp.canon.depth import deepest
-from dcp.canon.fractional import affine_ratio, denominator_sign, solve_fractional
+from dcp.canon.fractional import affine_ratio, denominator_sign, signed_divisors, solve_fractional
 from dcp.canon.level_sets import LevelSet, level_set
 from dcp.canon.model import Backend, Formulation, Solved
 from dcp.canon.region import FEASIBLE, Region
@@ -24,6 +24,7 @@ from dcp.expressions.evaluation import evaluate, evaluate_all
 from dcp.expressions.expression import Expression
 from dcp.expressions.leaves import Variable
 from dcp.expressions.objectives import Maximize
+from dcp.expressions.substitution import substitute
 from dcp.expressions.traits import is_numeric
 from dcp.solvers import solution as statuses
 from dcp.solvers.judge import status_of_search
@@ -58,13 +59,14 @@ def solve_quasiconvex(
         solved = solve_fractional(region.closure(), sign * ratio[0], sign * ratio[1], settings, backend)
         if solved and region.positive and not region.holds(solved):
             solved = None
-        if solved is None and not cost.is_dqcp():
-            scale = Variable(ratio[1].shape, nonneg=True)
-            cost = sign * ratio[0] / scale
-            region.constraints.append(scale == sign * ratio[1])
-    elif ratio and (limit := backend.limit_reached()):  # before the sign of the denominator was known
-        stopped = Solution(status=status_of_search(math.inf, -math.inf, 0.0, limit), message=limit)
-        solved = Solved(model, stopped.status, None, {}, {}, {}, stopped, settings)
+    if solved is None and not model.objective.is_dqcp():
+        signs = signed_divisors(region.closure(), settings, backend)
+        stand_ins = {d: Variable(d.shape, nonneg=sign > 0, nonpos=sign < 0) for d, sign in signs.items()}
+        region.constraints += [variable == divisor for divisor, variable in stand_ins.items()]
+        [cost] = substitute([cost], stand_ins)
+        if not type(model.objective)(cost).is_dqcp() and (limit := backend.limit_reached()):  # before a sign was known
+            stopped = Solution(status=status_of_search(math.inf, -math.inf, 0.0, limit), message=limit)
+            solved = Solved(model, stopped.status, None, {}, {}, {}, stopped, settings)
     if solved is None:
         maximise = isinstance(model.objective, Maximize)
         if not type(model.objective)(cost).is_dqcp():

@@ -60,7 +60,8 @@ def is_dqcp(problem: Any) -> bool:
         return all(constraint.is_dqcp() for constraint in problem.constraints)
     from dcp.convexity.explain.divisors import with_signed_divisor
 
-    return with_signed_divisor(problem) is not None
+    signed = with_signed_divisor(problem)
+    return signed is not None and signed[0].objective.is_dqcp()
 
 
 def rewritten(problem: Any) -> Any:

@@ -248,3 +248,39 @@ def test_a_ratio_of_distances_in_any_unit(unit):
 def test_a_smooth_optimum_takes_few_levels(capsys):
     cp.Problem(*root_over_affine(1, 1)[:2]).solve(qcp=True, verbose=True)
     assert capsys.readouterr().out.count("level") <= 15  # halving alone takes over 20
+
+
+@pytest.mark.parametrize(
+    ("objective", "optimum"),
+    [
+        (lambda a, b: cp.Minimize((a + 2 * b + 1) / (a + b + 3) + 2), 7 / 3),
+        (lambda a, b: cp.Minimize((a + 2 * b + 1) / (a + b + 3) / 4), 1 / 12),
+        (lambda a, b: cp.Maximize(5 - 3 * ((a + 1) / (-a - b - 3))), 5 + 15 / 7),
+        (lambda a, b: cp.Minimize(cp.maximum((a + 1) / (b + 1), (b + 1) / (a + 1))), 1),
+        (lambda a, b: cp.Minimize((cp.square(a) + 1) / (a + 1)), 2 * np.sqrt(2) - 2),
+    ],
+)
+def test_the_constraints_give_any_affine_divisor_its_sign(objective, optimum):
+    a, b = cp.Variable(), cp.Variable()
+    problem = cp.Problem(objective(a, b), [a >= 0, b >= 0, a + b <= 4])
+    assert problem.is_dqcp() and cp.explain(problem, qcp=True).passes
+    assert problem.solve(qcp=True) == pytest.approx(optimum, rel=1e-5)
+    assert problem.objective.value == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize("lowest", [0, -2], ids=["a sum of ratios", "a divisor of either sign"])
+def test_a_sign_alone_does_not_make_a_problem_quasiconvex(lowest):
+    a, b = cp.Variable(), cp.Variable()
+    cost = a / (b + 1) + (1 if lowest else b / (a + 1))
+    problem = cp.Problem(cp.Minimize(cost), [a >= 0, b >= lowest, a + b <= 4])
+    assert not problem.is_dqcp() and not cp.explain(problem, qcp=True).passes
+    with pytest.raises(cp.DQCPError):
+        problem.solve(qcp=True)
+
+
+def test_a_product_of_nonnegative_entries_is_quasiconcave():
+    W = cp.Variable((2, 3), nonneg=True)
+    assert cp.prod(W).is_quasiconcave() and not cp.prod(W).is_quasiconvex() and not cp.prod(v).is_quasiconcave()
+    assert cp.Problem(cp.Maximize(cp.prod(W)), [cp.sum(W) <= 12]).solve(qcp=True) == pytest.approx(64, rel=1e-4)
+    rows = cp.Problem(cp.Minimize(cp.sum(W)), [cp.prod(W, axis=1) >= np.array([8, 27])])
+    assert rows.solve(qcp=True) == pytest.approx(15, rel=1e-5)
