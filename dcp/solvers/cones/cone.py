@@ -2,6 +2,7 @@
 
 import cython
 from cython.cimports.dcp.solvers.memory import Arena, double_array, doubles_of, int_array
+from cython.cimports.dcp.solvers.vectors import add_multiple
 
 
 class Cone:
@@ -18,11 +19,12 @@ class Cone:
     entries    the number of entries that `pattern` and `fill` write
     extra      explicit only: pairs of further KKT rows, after the cone's own, that carry low-rank terms of H.
                The first of a pair has a negative pivot and the second a positive one
+    omitted    condensed only: sᵀ times the part that the last `corrector` left out, as `sample` allows it to
     """
 
     def __init__(self) -> None:
         self.size = self.degree = self.entries = self.extra = 0
-        self.condensed = False
+        self.condensed, self.omitted = False, 0.0
 
     def attach(self, rows: object) -> None:
         """Condensed only: take the cone's rows of A, a `Csc`, before each solve. Their pattern never changes."""
@@ -48,6 +50,20 @@ class Cone:
 
         With no predictor it is s + target·∇f*(z), or z + target·∇f(s) if condensed.
         """
+
+    def sample(self, v: cython.p_const_double, out: cython.p_double) -> cython.void:
+        """Condensed only: H⁻¹v, which need be right only in the rows where A or v has an entry.
+
+        Until the next `scale`, the same goes for the corrector. Outside those rows, ds must then be a multiple of s,
+        and any other v must be zero.
+        """
+        self.apply(v, out)
+
+    def respond(self, v: cython.p_const_double, corrector: cython.p_const_double, out: cython.p_double) -> cython.void:
+        """Condensed only: the dz for ds = −v, which is H⁻¹v less the whole of the corrector, if there is one."""
+        self.apply(v, out)
+        if corrector:
+            add_multiple(out, -1, corrector, self.size)
 
     def max_step(self, d: cython.p_const_double, dual: cython.bint, cap: cython.double) -> cython.double:
         """The largest α ≤ cap that keeps s + αd in the cone, or z + αd in its dual."""
@@ -76,23 +92,32 @@ class Cone:
     def fill(self, values: cython.p_double) -> cython.void:
         """Write the entries of −H, or of AᵀH⁻¹A if condensed, in the order of `pattern`."""
 
-    def evaluate_at(self, s: object, z: object, ds: object, dz: object, target: cython.double) -> dict | None:
-        """The results of the methods above as arrays, so that Python can test them. None if (s, z) is not interior."""
+    def evaluate_at(
+        self, s: object, z: object, ds: object, dz: object, target: cython.double, v: object = None
+    ) -> dict | None:
+        """The results of the methods above as arrays, so that Python can test them. None if (s, z) is not interior.
+
+        With a `v`, they are those that follow `sample`.
+        """
         arena: Arena = Arena()
         out: cython.p_double = arena.doubles(max(self.size, self.entries))
         rows: cython.p_int = arena.ints(2 * self.entries)
         if not self.scale(doubles_of(s), doubles_of(z)):
             return None
-        results = {
-            "steps": (self.max_step(doubles_of(ds), False, 1e3), self.max_step(doubles_of(dz), True, 1e3)),
-            "violations": (self.violation(doubles_of(ds), False), self.violation(doubles_of(dz), True)),
-        }
-        self.unit(out)
-        results["unit"] = double_array(out, self.size)
+        results: dict = {"violations": (self.violation(doubles_of(ds), False), self.violation(doubles_of(dz), True))}
         self.apply(doubles_of(ds if self.condensed else dz), out)
         results["applied"] = double_array(out, self.size)
+        if v is not None:
+            self.sample(doubles_of(v), out)
+            results["sampled"] = double_array(out, self.size)
+        results["steps"] = self.max_step(doubles_of(ds), False, 1e3), self.max_step(doubles_of(dz), True, 1e3)
+        self.unit(out)
+        results["unit"] = double_array(out, self.size)
         self.corrector(doubles_of(ds), doubles_of(dz), target, out)
-        results["corrector"] = double_array(out, self.size)
+        results["corrector"], results["omitted"] = double_array(out, self.size), self.omitted
+        if v is not None:
+            self.respond(doubles_of(v), doubles_of(results["corrector"]), out)
+            results["response"] = double_array(out, self.size)
         self.pattern(rows, rows + self.entries)
         self.fill(out)
         results["pattern"], results["entries"] = int_array(rows, 2 * self.entries), double_array(out, self.entries)

@@ -35,6 +35,15 @@ class ProductCone(Cone):
     ) -> cython.void:
         self.first.corrector(ds, dz, target, out)
         self.second.corrector(ds + self.split, dz + self.split, target, out + self.split)
+        self.omitted = self.first.omitted + self.second.omitted
+
+    def sample(self, v: cython.p_const_double, out: cython.p_double) -> cython.void:
+        self.first.sample(v, out)
+        self.second.sample(v + self.split, out + self.split)
+
+    def respond(self, v: cython.p_const_double, corrector: cython.p_const_double, out: cython.p_double) -> cython.void:
+        self.first.respond(v, corrector, out)
+        self.second.respond(v + self.split, corrector + self.split if corrector else corrector, out + self.split)
 
     def max_step(self, d: cython.p_const_double, dual: cython.bint, cap: cython.double) -> cython.double:
         return self.second.max_step(d + self.split, dual, self.first.max_step(d, dual, cap))

@@ -44,7 +44,9 @@ class Iterate:
         over_primal, over_dual = 1 / (1 + primal * d.theta), 1 / (1 + dual * d.theta)
         add_multiple(self.x, primal * over_primal, d.ex, self.program.n)
         for i in range(self.program.m):
-            self.s[i] = (self.s[i] + primal * d.ds[i]) * over_primal
+            # An entry of a matrix that is only rescaled stays exactly as it is, so that its residual stays zero.
+            if not (self.program.kept <= i < self.program.general and d.ds[i] == d.theta * self.s[i]):
+                self.s[i] = (self.s[i] + primal * d.ds[i]) * over_primal
             self.z[i] = (self.z[i] + dual * d.dz[i]) * over_dual
         self.kappa = (self.kappa + both * d.dkappa) / (1 + both * d.theta)
 

@@ -71,7 +71,7 @@ class Newton:
     def solve_affine(self, d: cython.pointer[Direction]) -> cython.void:
         """The direction that aims at μ = 0, found along with the column of θ."""
         n, kept, rz = self.n, self.kept, self.point.rz
-        self.program.condensed.apply(rz + kept, self.scaled_rz)
+        self.program.condensed.sample(rz + kept, self.scaled_rz)
         set_multiple(self.border, 1, self.point.rx, n)
         self.program.subtract_condensed_transpose(self.scaled_rz, self.border)
         set_multiple(self.border + n, -1, rz, kept)
@@ -126,7 +126,8 @@ class Newton:
     def pairing(self, corrector: cython.p_const_double) -> cython.double:
         """zᵀcorrector, where a condensed cone's own corrector is H⁻¹ times this one."""
         kept = self.kept
-        return dot(self.point.z, corrector, kept) + dot(self.point.s + kept, corrector + kept, self.m - kept)
+        condensed = dot(self.point.s + kept, corrector + kept, self.m - kept) + self.program.condensed.omitted
+        return dot(self.point.z, corrector, kept) + condensed
 
     def reduce(
         self, eta: cython.double, corrector: cython.p_const_double, times: cython.double, out: cython.p_double
@@ -152,10 +153,8 @@ class Newton:
         set_sum(u, self.reduced, theta, self.column, self.rows)
         set_multiple(v, eta + theta, self.point.rz + kept, condensed)
         self.program.add_condensed(u, v)
-        self.program.condensed.apply(v, ez)
+        self.program.condensed.respond(v, corrector + kept if corrector else corrector, ez)
         add_multiple(ez, -2 * theta, self.point.z + kept, condensed)
-        if corrector:
-            add_multiple(ez, -1, corrector + kept, condensed)
         u[self.length - 1] = theta
 
     def finish(self, d: cython.pointer[Direction], eta: cython.double) -> cython.void:
