@@ -5,7 +5,9 @@ from support.kkt import assert_proves
 from support.semidefinite import planted, solve_directly, symmetric
 
 from dcp.solvers import ConeProgram, Cones
-from dcp.solvers.cones.packing import entry_of, packed, row_of, unpacked
+from dcp.solvers.cones.packing import block_starts, entry_of, packed, row_of, unpacked
+from dcp.solvers.cones.semidefinite.cone import SemidefiniteCone
+from dcp.solvers.csc import Csc
 from dcp.solvers.pipeline import Solver
 from dcp.solvers.settings import DEFAULTS
 
@@ -58,3 +60,55 @@ def test_new_numbers_in_the_same_pattern():
 def test_a_block_with_no_variable(sign, status):
     A, b = sp.csc_array(([-1.0], ([0], [0])), shape=(4, 1)), [-2, 1, 0, sign]
     assert solve_directly(ConeProgram(q=[1], A=A, b=b, cones=Cones(nonneg=1, psd=[2]))).status == status
+
+
+def evaluated(sides, A, *vectors, **options):
+    cone = SemidefiniteCone(tuple(sides))
+    cone.attach(Csc.of(A))
+    return cone.evaluate_at(*vectors, 0.3, **options)
+
+
+def definite(rng, sides):
+    roots = [rng.normal(size=(side, 2 * side)) for side in sides]
+    return np.concatenate([packed(root @ root.T / len(root)) for root in roots])
+
+
+@pytest.mark.parametrize("theta", [0.0, -0.4])
+@pytest.mark.parametrize("sides", [[24], [45, 3, 30], [70]], ids=str)
+def test_sampling_on_a_sparse_pattern_gives_the_same_step(sides, theta):
+    rng = np.random.default_rng(3)
+    s, z, dz = definite(rng, sides), definite(rng, sides), rng.normal(size=block_starts(sides)[-1])
+    A = sp.random_array((len(s), 5), density=0.008, rng=rng)
+    v = rng.normal(size=len(s)) * (rng.random(len(s)) < 0.02)
+    ds = theta * s + A @ rng.normal(size=5) - v
+    whole, sampled = evaluated(sides, A, s, z, ds, dz), evaluated(sides, A, s, z, ds, dz, v=v)
+    image, is_needed = evaluated(sides, A, s, z, v, dz)["applied"], (abs(A).sum(axis=1) > 0) | (v != 0)
+    assert sampled["sampled"] != pytest.approx(image)
+    assert sampled["sampled"][is_needed] == pytest.approx(image[is_needed])
+    assert sampled["corrector"][is_needed] == pytest.approx(whole["corrector"][is_needed])
+    assert s @ sampled["corrector"] + sampled["omitted"] == pytest.approx(s @ whole["corrector"])
+    assert sampled["response"] == pytest.approx(image - whole["corrector"])
+    assert sampled["steps"] == pytest.approx(whole["steps"], rel=5e-3)
+
+
+@pytest.mark.parametrize("spoilt", [None, 0, 5, 11])
+def test_the_schur_complement_of_matrices_of_rank_one(spoilt):
+    """One of them is only nearly so, which must not be taken for rank one."""
+    rng, side = np.random.default_rng(4), 9
+    roots = np.array([rng.normal(size=side) * (rng.permutation(side) <= k * 3 // 4) for k in range(12)])
+    matrices = roots[:, :, None] * roots[:, None] * rng.choice([-1, 1], 12)[:, None, None]
+    if spoilt is not None:
+        matrices[spoilt] += 1e-9 * np.diag(roots[spoilt] ** 2) + (spoilt == 0) * np.eye(side, k=side - 1)
+        matrices[spoilt] = (matrices[spoilt] + matrices[spoilt].T) / 2
+    s, z = definite(rng, [side]), definite(rng, [side])
+    results = evaluated([side], packed(matrices).T, s, z, s, z)
+    exact = np.einsum("iab,jba->ij", matrices @ unpacked(z), matrices @ np.linalg.inv(unpacked(s)))
+    assert results["entries"] == pytest.approx(exact[tuple(results["pattern"].reshape(2, -1))], rel=1e-11, abs=1e-11)
+
+
+def test_a_matrix_that_loses_rank_one_between_solves():
+    method = Solver()
+    for beside in (1.0, 0.5, 1.0):
+        F = packed(np.array([[1, beside], [beside, 1]]))
+        program = ConeProgram(q=[-1], A=F[:, None], b=packed(np.eye(2)), cones=Cones(psd=[2]))
+        assert method.solve(program, DEFAULTS).objective == pytest.approx(-1 / (1 + beside))

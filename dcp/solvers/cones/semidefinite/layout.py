@@ -10,6 +10,7 @@ from dcp.solvers.linalg.capacity import require_memory
 
 BYTES_PER_ENTRY = 40  # its place, its value, and their copies in the KKT matrix and its factor
 DENSE_FRACTION = 0.1  # of its block's places, from which a matrix is faster in a matrix product than in a loop
+LEAST_DENSE = 8  # terms
 
 
 class SchurLayout:
@@ -31,7 +32,7 @@ class SchurLayout:
         block, column, counts = self._sort_terms(rows, block_of_row[rows.indices])
         self.first_matrix = np.searchsorted(block, np.arange(len(sides) + 1)).astype(np.int32)
         self._number_places(rows.indices[self._order], starts, block_of_row, block)
-        sparse = counts < np.maximum(DENSE_FRACTION * np.diff(self.first_place)[block], 8)
+        sparse = counts < np.maximum(DENSE_FRACTION * np.diff(self.first_place)[block], LEAST_DENSE)
         self.first_dense = (self.first_matrix[:-1] + np.bincount(block[sparse], minlength=len(sides))).astype(np.int32)
         self._form_cliques(block, column)
 

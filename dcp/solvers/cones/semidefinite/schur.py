@@ -2,7 +2,8 @@
 
 If Aⱼ has nonzeros in k rows, ZAⱼS⁻¹ = UVᵀ with k columns in U and V. Its symmetric part, the *image* of
 Aⱼ, is needed only at the places that Aⱼ and the sparser matrices use: there it is computed entry by
-entry or read from a full product, whichever is cheaper. `Layout` defines the other words.
+entry or read from a full product, whichever is cheaper. For matrices ±bbᵀ of rank one, k = 1, and between two
+of them Mᵢⱼ = ±(bᵢᵀZbⱼ)(bᵢᵀS⁻¹bⱼ) (Benson, Ye and Zhang 2000). `SchurLayout` defines the other words.
 """
 
 from typing import Any
@@ -11,9 +12,11 @@ import cython
 from cython.cimports.dcp.solvers.cones.semidefinite.dense import add_multiple, multiply
 from cython.cimports.dcp.solvers.linalg.routines import dgemm
 from cython.cimports.dcp.solvers.memory import Arena, doubles_of, ints_of
+from cython.cimports.libc.math import fabs, sqrt
 from cython.cimports.libc.string import memcpy, memset
 
 BATCH = cython.declare(cython.int, 48)  # images of dense matrices that go into one matrix product
+ROUNDING = cython.declare(cython.double, 4e-15)  # by which an entry of a matrix of rank one may differ from ±bᵢbⱼ
 
 
 @cython.cfunc
@@ -58,6 +61,14 @@ class Schur:
         self.left, self.right = arena.doubles(side * side), arena.doubles(side * side)
         self.whole = arena.doubles(side * side)
         self.position, self.support = arena.ints(side), arena.ints(side)
+        matrices: cython.int = self.first_matrix[self.blocks]
+        self.first_general, self.first_root = arena.ints(self.blocks), arena.ints(matrices + 1)
+        for k in range(matrices):  # only a full triangle of terms can have rank one
+            terms: cython.int = self.first_term[k + 1] - self.first_term[k]
+            size = cython.cast(cython.int, sqrt(2.0 * terms))
+            self.first_root[k + 1] = self.first_root[k] + (size if triangle_index(0, size) == terms else 0)
+        self.root_row, self.root = arena.ints(self.first_root[matrices]), arena.doubles(self.first_root[matrices])
+        self.sign = arena.doubles(matrices)
 
     def load(self, rows: object) -> cython.void:
         """Take the values of A."""
@@ -72,6 +83,34 @@ class Schur:
                 for term in range(self.first_term[matrix], self.first_term[matrix + 1]):
                     column[self.place[term]] = self.weight[term]
                 column += self.first_place[block + 1] - self.first_place[block]
+            self.first_general[block] = self.first_matrix[block + 1]
+            for matrix in range(self.first_matrix[block], self.first_matrix[block + 1]):
+                self.sign[matrix] = self.find_root(block, matrix)
+                if not self.sign[matrix]:
+                    self.first_general[block] = min(self.first_general[block], matrix)
+
+    def find_root(self, block: cython.int, matrix: cython.int) -> cython.double:
+        """If the matrix is ±bbᵀ, store b and return the sign. Otherwise return 0."""
+        i: cython.Py_ssize_t
+        j: cython.Py_ssize_t
+        size: cython.int = self.first_root[matrix + 1] - self.first_root[matrix]
+        weight, place = self.weight + self.first_term[matrix], self.place + self.first_term[matrix]
+        rows, columns = self.place_row + self.first_place[block], self.place_column + self.first_place[block]
+        root, root_row = self.root + self.first_root[matrix], self.root_row + self.first_root[matrix]
+        if not (size and weight[0]):
+            return 0
+        sign: cython.double = 1 if weight[0] > 0 else -1
+        for j in range(size):
+            root_row[j] = columns[place[triangle_index(0, j)]]
+            root[j] = sign * weight[triangle_index(0, j)] / root[0] if j else sqrt(2 * fabs(weight[0]))
+            for i in range(j + 1):
+                term: cython.Py_ssize_t = triangle_index(i, j)
+                entry: cython.double = weight[term] * (1 + (i == j))
+                if rows[place[term]] != root_row[i] or columns[place[term]] != root_row[j]:
+                    return 0
+                if not fabs(entry - sign * root[i] * root[j]) <= ROUNDING * fabs(entry):
+                    return 0
+        return sign
 
     def pattern(self, rows: cython.p_int, columns: cython.p_int) -> cython.void:
         k: cython.int
@@ -93,11 +132,15 @@ class Schur:
         stop: cython.int = self.first_matrix[block + 1]
         places: cython.Py_ssize_t = self.first_place[block + 1] - self.first_place[block]
         values += self.first_entry[self.clique[block]]
-        for matrix in range(first, dense):
+        general: cython.int = self.first_general[block]
+        for matrix in range(first, general):
+            self.factorise(block, matrix, n, z, s_inverse)
+            self.add_root_products(first, matrix, values)
+        for matrix in range(general, dense):
             self.sample(block, self.reach[matrix], n, self.factorise(block, matrix, n, z, s_inverse), self.images)
             self.add_sparse_products(first, matrix + 1, matrix, self.images, values)
-        for matrix in range(dense, stop):
-            waiting: cython.int = (matrix - dense) % BATCH
+        for matrix in range(max(general, dense), stop):
+            waiting: cython.int = (matrix - max(general, dense)) % BATCH
             image: cython.p_double = self.images + waiting * places
             self.sample(block, places, n, self.factorise(block, matrix, n, z, s_inverse), image)
             self.add_sparse_products(first, dense, matrix, image, values)
@@ -116,6 +159,14 @@ class Schur:
         stop: cython.int = self.first_term[matrix + 1]
         rows, columns = self.place_row + self.first_place[block], self.place_column + self.first_place[block]
         column_bytes: cython.size_t = cython.sizeof(cython.double) * n
+        if self.sign[matrix]:
+            memset(self.left, 0, column_bytes)
+            memset(self.right, 0, column_bytes)
+            for term in range(self.first_root[matrix], self.first_root[matrix + 1]):
+                i = self.root_row[term]
+                add_multiple(n, self.root[term], z + i * n, self.left)
+                add_multiple(n, self.sign[matrix] * self.root[term], s_inverse + i * n, self.right)
+            return 1
         if 16.0 * (stop - first - 4) > 1.0 * n * n:
             memset(self.whole, 0, column_bytes * n)
             for term in range(first, stop):
@@ -143,24 +194,45 @@ class Schur:
     ) -> cython.void:
         """Write UVᵀ + VUᵀ at the first `count` places of the block."""
         k: cython.int
+        i: cython.Py_ssize_t
+        j: cython.Py_ssize_t
         one: cython.double = 1
         zero: cython.double = 0
         step: cython.Py_ssize_t = n
         rows, columns = self.place_row + self.first_place[block], self.place_column + self.first_place[block]
         u, v, whole, side = self.left, self.right, self.whole, cython.address(n)
         # Rough nanoseconds, entry by entry against the full product.
-        if 1.2 * count * rank > 60 + count + (0.2 + 0.07 * rank) * n * n:
+        if 0.9 * count * rank > 60 + count + (0.2 + 0.07 * rank) * n * n:
             depth: cython.p_int = cython.address(rank)
             dgemm("N", "T", side, side, depth, cython.address(one), u, side, v, side, cython.address(zero), whole, side)
             for k in range(count):
                 image[k] = whole[rows[k] + columns[k] * step] + whole[columns[k] + rows[k] * step]
             return
-        memset(image, 0, cython.sizeof(cython.double) * count)
-        for _ in range(rank):
+        if rank % 2:
             for k in range(count):
-                image[k] += u[rows[k]] * v[columns[k]] + u[columns[k]] * v[rows[k]]
-            u += n
-            v += n
+                image[k] = u[rows[k]] * v[columns[k]] + u[columns[k]] * v[rows[k]]
+            u, v = u + n, v + n
+        else:
+            memset(image, 0, cython.sizeof(cython.double) * count)
+        for _ in range(rank // 2):
+            for k in range(count):
+                i, j = rows[k], columns[k]
+                image[k] += (u[i] * v[j] + u[j] * v[i]) + (u[step + i] * v[step + j] + u[step + j] * v[step + i])
+            u, v = u + 2 * n, v + 2 * n
+
+    def add_root_products(self, first: cython.int, matrix: cython.int, values: cython.p_double) -> cython.void:
+        """Add the entries between `matrix` and those from `first` up to it, which all have rank one."""
+        other: cython.int
+        k: cython.int
+        u, v, root, row = self.left, self.right, self.root, self.root_row
+        slot: cython.int = self.slot[matrix]
+        for other in range(first, matrix + 1):
+            with_z: cython.double = 0
+            with_s: cython.double = 0
+            for k in range(self.first_root[other], self.first_root[other + 1]):
+                with_z += root[k] * u[row[k]]
+                with_s += root[k] * v[row[k]]
+            values[triangle_index(self.slot[other], slot)] += self.sign[other] * with_z * with_s
 
     def add_sparse_products(
         self, first: cython.int, stop: cython.int, matrix: cython.int, image: cython.p_double, values: cython.p_double
@@ -170,6 +242,9 @@ class Schur:
         weight, place = self.weight, self.place
         slot: cython.int = self.slot[matrix]
         term: cython.int = self.first_term[first]
+        while first < stop and self.first_term[first + 1] == term + 1:  # those of one term come first
+            values[triangle_index(self.slot[first], slot)] += weight[term] * image[place[term]]
+            first, term = first + 1, term + 1
         for other in range(first, stop):
             end: cython.int = self.first_term[other + 1]
             even: cython.double = 0
