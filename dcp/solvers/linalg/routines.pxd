@@ -5,7 +5,6 @@ ctypedef void* P
 ctypedef void (*Takes5)(P, P, P, P, P) noexcept nogil
 ctypedef void (*Takes6)(P, P, P, P, P, P) noexcept nogil
 ctypedef void (*Takes8)(P, P, P, P, P, P, P, P) noexcept nogil
-ctypedef void (*Takes9)(P, P, P, P, P, P, P, P, P) noexcept nogil
 ctypedef void (*Takes10)(P, P, P, P, P, P, P, P, P, P) noexcept nogil
 ctypedef void (*Takes11)(P, P, P, P, P, P, P, P, P, P, P) noexcept nogil
 ctypedef void (*Takes13)(P, P, P, P, P, P, P, P, P, P, P, P, P) noexcept nogil
@@ -47,9 +46,6 @@ cdef void dstedc(
 cdef void dstevx(
     Letter jobz, Letter which, Int n, Real d, Real e, Real vl, Real vu, Int il, Int iu, Real abstol, Int m, Real w,
     Real z, Int ldz, Real work, Int iwork, Int ifail, Int info,
-) noexcept nogil
-cdef void dsyev(
-    Letter jobz, Letter uplo, Int n, Real a, Int lda, Real w, Real work, Int lwork, Int info,
 ) noexcept nogil
 cdef void dsytrd(
     Letter uplo, Int n, Real a, Int lda, Real d, Real e, Real tau, Real work, Int lwork, Int info,

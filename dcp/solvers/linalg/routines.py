@@ -23,7 +23,6 @@ if not cython.compiled:
         Takes5,
         Takes6,
         Takes8,
-        Takes9,
         Takes10,
         Takes11,
         Takes13,
@@ -41,7 +40,6 @@ DPOTRF = cython.declare(Routine)
 DPOTRI = cython.declare(Routine)
 DSTEDC = cython.declare(Routine)
 DSTEVX = cython.declare(Routine)
-DSYEV = cython.declare(Routine)
 DSYTRD = cython.declare(Routine)
 DTRMM = cython.declare(Routine)
 ZHERK = cython.declare(Routine)
@@ -71,7 +69,6 @@ def load_lapack() -> None:
     bind(cython.address(DPOTRI), "dpotri", b"cidii")
     bind(cython.address(DSTEDC), "dstedc", b"cidddidiwii")
     bind(cython.address(DSTEVX), "dstevx", b"cciddddiididdidwwi")
-    bind(cython.address(DSYEV), "dsyev", b"ccididdii")
     bind(cython.address(DSYTRD), "dsytrd", b"cididdddii")
     bind(cython.address(DSYEVD), "dsyevd", b"ccididdiwii")
     bind(cython.address(DTRTRI), "dtrtri", b"ccidii")
@@ -125,8 +122,6 @@ def jump(address: P, a: cython.pointer[P], count: cython.int) -> cython.void:
         cython.cast(Takes6, address)(a[0], a[1], a[2], a[3], a[4], a[5])
     elif count == 8:
         cython.cast(Takes8, address)(a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7])
-    elif count == 9:
-        cython.cast(Takes9, address)(a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8])
     elif count == 10:
         cython.cast(Takes10, address)(a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8], a[9])
     elif count == 11:
@@ -213,13 +208,6 @@ def dstevx(
         P[18], [jobz, which, n, d, e, vl, vu, il, iu, abstol, m, w, z, ldz, work, iwork, ifail, info]
     )
     call(cython.address(DSTEVX), arguments, 18, 5 * n[0])
-
-
-def dsyev(
-    jobz: Letter, uplo: Letter, n: Int, a: Real, lda: Int, w: Real, work: Real, lwork: Int, info: Int,
-) -> cython.void:  # fmt: skip
-    arguments = cython.declare(P[9], [jobz, uplo, n, a, lda, w, work, lwork, info])
-    call(cython.address(DSYEV), arguments, 9, 0)
 
 
 def dsytrd(

@@ -57,7 +57,7 @@ def test_a_blas_with_wide_integers(tmp_path):
     if not libraries:
         pytest.skip("this NumPy brings no OpenBLAS with 64-bit integers")
     error, routines = subprocess.check_output([sys.executable, "-c", WIDE, libraries[0]], cwd=tmp_path).split()
-    assert float(error) < 1e-4 and int(routines) == 19
+    assert float(error) < 1e-4 and int(routines) == 18
 
 
 TYPEDEF = "__pyx_t_5scipy_6linalg_11cython_blas_"
