@@ -33,6 +33,7 @@ cdef class PathFollower:
     cdef Outcome step(self) except? Outcome.STALLED nogil
     cdef Outcome predict(self) except? Outcome.STALLED nogil
     cdef double centring(self) noexcept nogil
+    cdef bint retreat(self) noexcept nogil
     cdef bint is_late(self) except -1 nogil
     cdef double try_steps(self) noexcept nogil
     cdef void find_steps(self, Direction* d, double cap) noexcept nogil

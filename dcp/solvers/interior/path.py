@@ -206,12 +206,25 @@ class PathFollower:
 
     def predict(self) -> Outcome:
         """Scale, factor and find the affine direction."""
-        if not self.program.cone.scale(self.point.s, self.point.z):
+        if not (self.program.cone.scale(self.point.s, self.point.z) or self.retreat()):
             return Outcome.STALLED
         if self.is_late():
             return Outcome.LATE
         changed = self.newton.predict(cython.address(self.direction))
         return Outcome.RUNNING if changed >= 0 else Outcome.LATE if changed == OUT_OF_TIME else Outcome.STALLED
+
+    def retreat(self) -> cython.bint:
+        """Halve the last step, and scale there. The Lanczos method can miss the eigenvalue that limits a step."""
+        d = cython.address(self.direction)
+        if self.program.nonlinear_condensed is None or not self.last_step:
+            return False
+        tau = 1 + d.primal_step * d.theta  # by which the point has since been divided
+        set_multiple(d.ex, 1 / tau, d.ex, self.program.n)
+        d.primal_step = d.dual_step = -d.primal_step / 2 / tau
+        self.point.advance(d)
+        self.point.measure()
+        self.last_step = 0
+        return self.program.cone.scale(self.point.s, self.point.z)
 
     def is_late(self) -> cython.bint:
         """Look at the clock, and for Ctrl-C, between the parts of a long iteration."""
@@ -261,7 +274,7 @@ class PathFollower:
         """Move the solution on to the central path. With nonlinear cones, x is off by μ there and by √μ beside it."""
         self.point.copy(self.termination.best)
         self.point.measure()
-        self.separate = False
+        self.separate, self.last_step = False, 0
         for _ in range(6):
             if self.predict() != Outcome.RUNNING:
                 break
