@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,7 @@ def entry_of(rows: Array) -> tuple[Array, Array]:
 def packed(matrices: Array) -> Array:
     """Symmetric matrices, on the last two axes, as rows of the cone."""
     index = np.arange(matrices.shape[-1])
-    vectors = SQRT2 * matrices[..., index[:, None] >= index]
+    vectors = SQRT2 * matrices[_triangle(index, matrices.ndim)]
     vectors[..., row_of(index, index)] = matrices[..., index, index]
     return vectors
 
@@ -49,10 +50,16 @@ def packed(matrices: Array) -> Array:
 def unpacked(vectors: Array) -> Array:
     """The inverse of `packed`."""
     index = np.arange(math.isqrt(2 * vectors.shape[-1]))
-    matrices, lower = np.empty((*vectors.shape[:-1], len(index), len(index))), index[:, None] >= index
-    matrices[..., lower] = matrices.swapaxes(-1, -2)[..., lower] = vectors / SQRT2
+    matrices, lower = np.empty((*vectors.shape[:-1], len(index), len(index))), _triangle(index, vectors.ndim + 1)
+    matrices[lower] = matrices.swapaxes(-1, -2)[lower] = vectors / SQRT2
     matrices[..., index, index] = vectors[..., row_of(index, index)]
     return matrices
+
+
+def _triangle(index: Array, axes: int) -> Any:
+    """What picks the lower triangle of the last two axes. NumPy is far quicker with a bare mask."""
+    mask = index[:, None] >= index
+    return mask if axes == 2 else (..., mask)
 
 
 def block_rows(cones: Cones) -> Array:

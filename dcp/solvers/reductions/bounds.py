@@ -60,6 +60,8 @@ def drop_far_rows(program: ConeProgram) -> BoundsAsRows | None:
     The judge tells whether they mattered.
     """
     A, b, cones = program._A, program.b, program.cones
+    if not (b[cones.zero : cones.zero + cones.nonneg] > 0).any():
+        return None
     largest = np.zeros(len(b))
     np.maximum.at(largest, A.indices, abs(A.data))
     reach = np.divide(abs(b), largest, out=np.zeros(len(b)), where=largest > 0)

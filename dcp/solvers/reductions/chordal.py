@@ -1,4 +1,4 @@
-"""Decomposed a block with a sparse pattern into one block for each clique.
+"""Split a block with a sparse pattern into one block for each clique.
 
 On a chordal pattern, S ⪰ 0 exactly when S is a sum of semidefinite matrices on the cliques. A new column moves
 each entry that a clique shares with its parent from one to the other. The dual then gives Z on the cliques
@@ -11,9 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import eigvalsh
 
-from dcp.solvers.cones.packing import block_rows, entry_of, packed, row_of, unpacked
+from dcp.solvers.cones.packing import block_rows, block_starts, entry_of, packed, row_of, starts_of, unpacked
 from dcp.solvers.csc import Array
 from dcp.solvers.program import ConeProgram
 from dcp.solvers.reductions.cliques import Clique, clique_tree, iteration_cost
@@ -44,8 +43,7 @@ def _paying_tree(program: ConeProgram, side: int, first: int, stop: int) -> list
     whole = iteration_cost(side, int(np.count_nonzero(np.bincount(column))))
     if whole < LEAST_COST * side:
         return None
-    tree = clique_tree(side, *entry_of(rows), column)
-    return tree if LEAST_GAIN * sum(clique.cost() for clique in tree) < whole else None
+    return clique_tree(side, *entry_of(rows), column, whole / LEAST_GAIN)
 
 
 class Decomposed:
@@ -87,20 +85,22 @@ class _Rows:
 
     def __init__(self, original: ConeProgram, trees: dict[int, list[Clique]]) -> None:
         starts, self._m = block_rows(original.cones), len(original.b)
-        sources, parents = [np.arange(starts[0])], [0]
+        parents, origins = [0], []
+        vertices: list[int] = []
         self.sides: list[int] = []
         for block, side in enumerate(original.cones.psd):
-            parent_of: dict[Clique, int] = {}
-            for clique in trees.get(block) or [Clique(list(range(side)), [], 0)]:
-                parent_of.update(dict.fromkeys(clique.children, len(parents)))
-                parents.append(parent_of.get(clique, 0))
-                vertices = np.array(clique.shared + clique.own)
-                j, i = np.tril_indices(len(vertices))
-                sources.append(starts[block] + row_of(vertices[i], vertices[j]))
-                self.sides.append(len(vertices))
-        sources.append(np.arange(starts[-1], self._m))
-        self.source, self.parent = np.concatenate(sources), np.array(parents)
-        self.clique = np.repeat([*range(len(parents)), 0], [len(source) for source in sources])
+            first = len(parents)
+            for clique in trees.get(block) or [Clique(list(range(side)), [])]:
+                parents.append(0 if clique.parent is None else first + clique.parent)
+                vertices += clique.shared + clique.own
+                self.sides.append(len(clique.shared) + len(clique.own))
+                origins.append(starts[block])
+        own_starts = block_starts(self.sides)
+        owner = np.repeat(np.arange(len(self.sides)), np.diff(own_starts))
+        places = np.array(entry_of(np.arange(len(owner)) - own_starts[owner])) + starts_of(np.array(self.sides))[owner]
+        inside = np.array(origins)[owner] + row_of(*np.array(vertices)[places])
+        self.source = np.concatenate([np.arange(starts[0]), inside, np.arange(starts[-1], self._m)])
+        self.clique, self.parent = np.pad(owner + 1, (starts[0], self._m - starts[-1])), np.array(parents)
         keys = self.clique * self._m + self.source
         self._order = np.argsort(keys)
         self._keys = keys[self._order]
@@ -117,16 +117,21 @@ def complete(Z: Array, tree: list[Clique]) -> Array:
 
     This is the completion of largest determinant, of Z shifted until every clique is definite.
     """
-    cliques = (np.ix_(clique.shared + clique.own, clique.shared + clique.own) for clique in tree)
-    least = min(eigvalsh(Z[clique], subset_by_index=(0, 0))[0] for clique in cliques)
+    by_side: dict[int, list[list[int]]] = {}
+    for clique in tree:
+        by_side.setdefault(len(clique.shared + clique.own), []).append(clique.shared + clique.own)
+    least = min(np.linalg.eigvalsh(Z[k[:, :, None], k[:, None]]).min() for k in map(np.array, by_side.values()))
     shift = (1.1 * max(0, -least) + 1e-13 * Z.diagonal().max()) or 1.0
     order = np.concatenate([clique.own for clique in tree])
     rank = np.argsort(order)
     Z, done = Z[np.ix_(order, order)] + shift * np.eye(len(Z)), 0
     for clique in tree:
         own, shared = slice(done, done + len(clique.own)), rank[clique.shared]
-        known = Z[own, shared]
-        Z[own, :done] = np.linalg.solve(Z[np.ix_(shared, shared)], known.T).T @ Z[shared, :done]
-        Z[own, shared] = known
+        if len(shared):
+            known = Z[own, shared]
+            Z[own, :done] = np.linalg.solve(Z[shared[:, None], shared], known.T).T @ Z[shared, :done]
+            Z[own, shared] = known
+        else:
+            Z[own, :done] = 0
         Z[:done, own], done = Z[own, :done].T, own.stop
     return (Z - shift * np.eye(len(Z)))[np.ix_(rank, rank)]
