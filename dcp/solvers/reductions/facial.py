@@ -1,165 +1,189 @@
-"""Remove columns that cost nothing and can only help: one step of facial reduction.
+"""Restrict a block to the face that holds every feasible Z: one step of facial reduction.
 
-If such a column adds xF to a slack matrix, with F ⪰ 0, every feasible Z has ZF = 0. The dual then has no
-interior, x may have to grow without limit, and the method crawls. `sum(X) == 0` on a semidefinite X is the
-usual source. With V a basis of the null space of F, the constraint VᵀSV ⪰ 0 has neither trouble.
+If a costless direction of x adds F ⪰ 0 to a slack matrix, every feasible Z has ZF = 0. The dual then has no interior,
+x may have to grow without limit, and the method crawls. With V a basis of the null space of F, the constraint
+VᵀSV ⪰ 0 has neither trouble.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+import sys
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import LinAlgError, eigvalsh, lapack, solve_triangular
+from scipy.linalg import LinAlgError, cholesky, eigvalsh, lapack, solve_triangular
 
-from dcp.solvers.cones.packing import SQRT2, block_rows, entry_of, packed, row_of, unpacked
-from dcp.solvers.csc import Array
+from dcp.solvers.cones.packing import SQRT2, block_rows, entry_of, packed, row_of, starts_of, unpacked
+from dcp.solvers.csc import Array, Csc
 from dcp.solvers.program import ConeProgram
-from dcp.solvers.reductions.interface import program_of, selection, with_duals
+from dcp.solvers.reductions.exposing import SINGULAR, Exposure, exposures, low_rank_factor
+from dcp.solvers.reductions.interface import placed, program_of, with_duals
+from dcp.solvers.reductions.null_space import Basis, sparse_bases
 from dcp.solvers.solution import Candidate
 
-RANK_TOLERANCE = 1e-13
-MOST_FILL = 4  # times the nonzeros of the block's data and of one dense matrix
+# Times the nonzeros of the block's data and of one dense matrix: the most nonzeros on the face, the most in the map
+# that takes the data there, and the most multiplications in applying it.
+MOST_FILL, MOST_TERMS, MOST_PRODUCTS = 4, 8, 32
+WIDENINGS = 4  # the most rounds of `_lift`
+NEGLIGIBLE = 1e-6  # an entry of b beside the largest, and an error beside that entry
+DEPENDENT = 1e-11  # the squared sine of the angle between a column and the span of others
 
 
-@dataclass
-class _Face:
-    """F = −Σ sign·A[rows, column] is definite on `pivots`, and V is the identity on the `others`."""
-
+class _Face(NamedTuple):
     block: int
     rows: slice
-    columns: Array
-    signs: Array
-    F: Array
-    pivots: Array
-    others: Array
-    V: Any
+    direction: Array
+    F: Array  # −A·direction
+    basis: Basis
+    data: Any  # the block's rows of A, on the face
+    dropped: Array  # the columns that depend on others there
 
 
 def reduce_faces(program: ConeProgram, tolerance: float) -> Faces | None:
-    starts, A = block_rows(program.cones), program._A
-    counts = np.diff(A.indptr)
-    columns = np.flatnonzero((program.q == 0) & (counts > 1))
-    block = np.searchsorted(starts, A.indices[A.indptr[columns]], "right") - 1
-    last = np.searchsorted(starts, A.indices[A.indptr[columns + 1] - 1], "right") - 1
-    inside = (block == last) & (block >= 0) & (block < len(starts) - 1)
-    if len(program._P.data):
-        inside &= np.diff(program.P.indptr)[columns] == 0
-    columns, block = columns[inside], block[inside]
-    signs = _dominant_signs(program, columns, starts[block])
-    faces = []
-    for k in np.unique(block[signs != 0]):
-        own = (block == k) & (signs != 0)
-        if face := _find_face(program, k, slice(starts[k], starts[k + 1]), columns[own], signs[own]):
-            faces.append(face)
+    faces = [face for exposure in exposures(program) if (face := _face_of(program, exposure))]
     return Faces(program, faces, tolerance) if faces else None
 
 
-def _dominant_signs(program: ConeProgram, columns: Array, first_rows: Array) -> Array:
-    """For each column, the sign that makes −A pass a quick test for being semidefinite, or 0."""
-    if not len(columns):
-        return columns
-    part = program.A[:, columns].tocoo()
-    i, j = entry_of(part.row - first_rows[part.col])
-    trace = np.bincount(part.col, part.data * (i == j), len(columns))
-    size = np.bincount(part.col, abs(part.data) * (i == j), len(columns))
-    norm = np.sqrt(np.bincount(part.col, part.data**2, len(columns)))
-    return -np.sign(trace) * ((abs(trace) == size) & (norm <= size * (1 + 1e-12)))
-
-
-def _factor(F: Array) -> tuple[Array, Array] | None:
-    """U and an order with F[order][:, order] = UUᵀ, if F is semidefinite with at most half the full rank."""
-    tolerance = RANK_TOLERANCE * F.diagonal().max()
-    factor, order, rank, _ = lapack.dpstrf(F, tol=tolerance, lower=True)
-    U, order = np.tril(factor[:, :rank]), order - 1
-    return (U, order) if 0 < 2 * rank <= len(F) and abs(F[order][:, order] - U @ U.T).max() <= 2 * tolerance else None
-
-
-def _find_face(program: ConeProgram, block: int, rows: slice, columns: Array, signs: Array) -> _Face | None:
-    data = program.A[rows]
-    if 2 * len(columns) > program.cones.psd[block]:
+def _face_of(program: ConeProgram, exposure: Exposure) -> _Face | None:
+    """None if the data would fill too much."""
+    block, direction, F, own, is_by_columns = exposure
+    if (U := low_rank_factor(F)) is None:
         return None
-    matrices = (unpacked(-sign * data[:, [j]].toarray().ravel()) for j, sign in zip(columns, signs, strict=True))
-    semidefinite = np.array([_factor(matrix) is not None for matrix in matrices])
-    columns, signs = columns[semidefinite], signs[semidefinite]
-    F = unpacked(-(data[:, columns] @ signs))
-    if not len(columns) or (found := _factor(F)) is None:
-        return None
-    U, order = found
-    side, rank = U.shape
-    on_pivots = -solve_triangular(U[:rank], U[rank:].T, lower=True, trans="T")
-    V = sp.vstack([sp.csr_array(on_pivots), sp.eye_array(side - rank)], format="csr")[np.argsort(order)]
-    spread = np.diff(V.indptr).astype(float)
-    i, j = entry_of(data[:, np.delete(np.arange(data.shape[1]), columns)].indices)
-    if spread[i] @ spread[j] > MOST_FILL * (data.nnz + side**2):
-        return None
-    return _Face(block, rows, columns, signs, F, order[:rank], order[rank:], V)
+    rows = slice(*block_rows(program.cones)[block : block + 2])
+    is_inside = np.zeros(len(program.b), bool)
+    is_inside[rows] = True
+    # Columns that vanish on the face are left out first, since they may be dense.
+    is_taken = (direction == 0) | (not is_by_columns)
+    data = program._A.part(is_inside, is_taken)
+    size = len(data.data) + F.size
+    for basis in sparse_bases(U, F):
+        if (image := _congruence(basis.V, data, size)) is None:
+            continue
+        indptr = image.indptr[starts_of(is_taken)]
+        image = sp.csc_array((image.data, image.indices, indptr), shape=(image.shape[0], len(direction)))
+        dropped = np.flatnonzero(direction) if is_by_columns else own[_dependent(image[:, own], program.q[own])]
+        if np.delete(np.diff(indptr), dropped).sum() <= MOST_FILL * size:
+            return _Face(block, rows, direction, F, basis, image, dropped)
+    return None
 
 
-def _congruence(V: Any, data: Any) -> Any:
-    """The packed VᵀSV for each packed S in the columns of `data`, term by term."""
-    terms, side = data.tocoo(), V.shape[1]
-    i, j = entry_of(terms.row)
-    left = V[i].tocoo()
-    right = V[j[left.row]].tocoo()
-    term, a, b = left.row[right.row], left.col[right.row], right.col
-    values = (terms.data * np.where(i == j, 0.5, 1 / SQRT2))[term] * left.data[right.row] * right.data
-    shape = side * (side + 1) // 2, data.shape[1]
-    return sp.csc_array((values * np.where(a == b, 2, SQRT2), (row_of(a, b), terms.col[term])), shape=shape)
+def _congruence(V: Any, data: Csc, size: int) -> Any:
+    """The packed VᵀSV for each packed S in the columns of `data`, or None if that takes too many terms."""
+    spread, side = np.diff(V.indptr), V.shape[1]
+    uses = np.bincount(data.indices, minlength=data.shape[0])
+    used = np.flatnonzero(uses)
+    i, j = entry_of(used)
+    counts = spread[i].astype(np.intp) * spread[j]
+    if counts.sum() > MOST_TERMS * size or counts @ uses[used] > MOST_PRODUCTS * size:
+        return None
+    entry = np.repeat(np.arange(len(used)), counts)
+    left, right = np.divmod(np.arange(len(entry)) - starts_of(counts)[entry], spread[j][entry])
+    left, right = left + V.indptr[i][entry], right + V.indptr[j][entry]
+    a, b = V.indices[left], V.indices[right]
+    values = np.where(i == j, 0.5, 1 / SQRT2)[entry] * V.data[left] * V.data[right] * np.where(a == b, 2, SQRT2)
+    indptr = starts_of(np.bincount(used, counts, data.shape[0]).astype(np.intp))
+    image = sp.csc_array((values, row_of(a, b), indptr), shape=(side * (side + 1) // 2, data.shape[0]))
+    image = image @ data.to_scipy()
+    largest = np.zeros(data.shape[1])
+    np.maximum.at(largest, data.entry_columns(), abs(data.data))
+    image.data[abs(image.data) < SINGULAR * np.repeat(largest, np.diff(image.indptr))] = 0  # they have cancelled
+    image.eliminate_zeros()
+    return image
+
+
+def _dependent(A: Any, q: Array) -> Array:
+    """Columns that can go, since others make up their entries and their cost. The sparser ones are kept first."""
+    gram = (A.T @ A).toarray()
+    lengths = np.sqrt(gram.diagonal()) * np.diff(A.indptr) ** 0.25
+    lengths[lengths == 0] = lengths.max() or 1
+    cost = q / lengths / (abs(q / lengths).max() or 1)
+    _, order, rank, _ = lapack.dpstrf(gram / lengths / lengths[:, None] + cost * cost[:, None], DEPENDENT, lower=True)
+    return order[rank:] - 1
 
 
 class Faces:
     def __init__(self, original: ConeProgram, faces: list[_Face], tolerance: float) -> None:
         self._original, self._faces, self._tolerance = original, faces, tolerance
-        n = len(original.q)
-        self._kept = kept = selection(np.delete(np.arange(n), np.concatenate([f.columns for f in faces])), n)
-        A, b, sides = original.A @ kept, original.b, list(original.cones.psd)
+        A, b, sides = original.A, original.b, list(original.cones.psd)
+        self._is_kept = kept = np.ones(len(original.q), bool)
         of_A, of_b, done = [], [], 0
         for face in faces:
-            of_A += [A[done : face.rows.start], _congruence(face.V, A[face.rows])]
-            of_b += [b[done : face.rows.start], packed(face.V.T @ unpacked(b[face.rows]) @ face.V)]
-            sides[face.block], done = len(face.others), face.rows.stop
-        A, b, cones = (
-            sp.vstack([*of_A, A[done:]]),
-            np.concatenate([*of_b, b[done:]]),
-            replace(original.cones, psd=sides),
-        )
-        self.program = program_of(kept.T @ original.P @ kept, kept.T @ original.q, original.r, A, b, cones)
+            of_A += [A[done : face.rows.start], face.data]
+            of_b += [b[done : face.rows.start], packed(_sandwich(face.basis.V.T, unpacked(b[face.rows])))]
+            sides[face.block], done, kept[face.dropped] = face.basis.V.shape[1], face.rows.stop, False
+        A, b = sp.vstack([*of_A, A[done:]], format="csc")[:, kept], np.concatenate([*of_b, b[done:]])
+        P = original.P[kept][:, kept] if len(original._P.data) else None
+        self.program = program_of(P, original.q[kept], original.r, A, b, replace(original.cones, psd=sides))
 
     def undo(self, found: Candidate) -> Candidate:
-        """Points and certificates of infeasibility. A ray of the face need not extend to one of the cone."""
-        n, z = len(self._original.q), None if found.z is None else self._expand(found.z)
-        failed = Candidate(message="the answer on a face did not extend to the cone")
-        if found.ray is not None:
-            return failed
-        if found.x is None or found.s is None:
-            return with_duals(found, z, n)
-        x, s, starts = self._kept @ found.x, self._expand(found.s), block_rows(self.program.cones)
-        slack = self._original.b - self._original.A @ x
-        for face in self._faces:
-            reduced = unpacked(found.s[starts[face.block] : starts[face.block + 1]])
-            margin = self._tolerance / 10 * max(abs(self._original.b[face.rows]).max(), abs(reduced).max() / 100)
-            try:
-                amount, S = _lift(face, unpacked(slack[face.rows]), reduced + margin * np.eye(len(reduced)))
-            except LinAlgError:
-                return failed
-            x[face.columns], s[face.rows] = amount * face.signs, packed(S)
-        return with_duals(found, z, n, x=x, s=s, _path=None)
+        z = None if found.z is None else self._expand(found.z, True)
+        try:
+            if found.ray is not None:
+                return replace(found, ray=self._lifted_ray(found.ray), _path=None)
+            if found.x is None or found.s is None:
+                return with_duals(found, z, len(self._is_kept))
+            x, s = self._lifted_point(found.x, found.s, z)
+        except LinAlgError:
+            return Candidate(message="the answer on a face did not extend to the cone")
+        return with_duals(found, z, len(x), x=x, s=s, _path=None)
 
-    def _expand(self, z: Array) -> Array:
-        """Z → VZVᵀ on each face."""
-        parts = np.split(z, block_rows(self.program.cones))
+    def _lifted_point(self, x: Array, own_slack: Array, z: Array | None) -> tuple[Array, Array]:
+        original, starts = self._original, block_rows(self.program.cones)
+        x, s = placed(x, self._is_kept), self._expand(own_slack, False)
+        slack = original.b - original._A.times(x)
         for face in self._faces:
-            parts[face.block + 1] = packed(face.V @ unpacked(parts[face.block + 1]) @ face.V.T)
+            reduced = unpacked(own_slack[starts[face.block] : starts[face.block + 1]])
+            margin = self._tolerance / 10 * max(abs(original.b[face.rows]).max(), abs(reduced).max() / 100)
+            most = self._longest_move(face.direction, x, z)
+            amount, S = _lift(face, unpacked(slack[face.rows]), reduced, margin, most)
+            x, s[face.rows] = x + amount * face.direction, packed(S)
+        return x, s
+
+    def _lifted_ray(self, ray: Array) -> Array:
+        """It extends if it points strictly into each face, as an interior-point method's does where any can."""
+        ray = placed(ray, self._is_kept)
+        slack = -self._original._A.times(ray)
+        for face in self._faces:
+            S = unpacked(slack[face.rows])
+            ray = ray + _lift(face, S, _sandwich(face.basis.V.T, S), 0.0, np.inf)[0] * face.direction
+        return ray
+
+    def _longest_move(self, direction: Array, x: Array, z: Array | None) -> float:
+        """Further along the direction, rounding errors would blur the gap, or the entries of b that matter."""
+        q, b, A = self._original.q, abs(self._original.b), self._original._A.magnitudes()
+        in_rows, matters = A.times(abs(direction)), b > NEGLIGIBLE * b.max()
+        in_gap = abs(q) @ abs(direction) + (0 if z is None else abs(z) @ in_rows)
+        of_gap = in_gap / (self._tolerance * (1 + abs(q @ x)))
+        of_b = (in_rows[matters] / b[matters]).max(initial=0) / NEGLIGIBLE
+        return 1 / (sys.float_info.epsilon * max(of_gap, of_b, 1))
+
+    def _expand(self, vector: Array, is_dual: bool) -> Array:
+        """Z → VZVᵀ on each face. A slack gets zeros there."""
+        parts = np.split(vector, block_rows(self.program.cones))
+        for face in self._faces:
+            k, size = face.block + 1, face.rows.stop - face.rows.start
+            parts[k] = packed(_sandwich(face.basis.V, unpacked(parts[k]))) if is_dual else np.zeros(size)
         return np.concatenate(parts)
 
 
-def _lift(face: _Face, S: Array, reduced: Array) -> tuple[float, Array]:
-    """A t, and a semidefinite matrix that differs from S + tF only as `reduced` differs from VᵀSV."""
-    SV, corner = S @ face.V, np.ix_(face.pivots, face.pivots)
-    coupling = solve_triangular(np.linalg.cholesky(reduced), SV[face.pivots].T, lower=True)
-    amount = 2 * max(0, eigvalsh(coupling.T @ coupling - S[corner], face.F[corner])[-1])
-    S[np.ix_(face.others, face.others)] += reduced - face.V.T @ SV
-    return amount, S + amount * face.F
+def _sandwich(V: Any, S: Array) -> Array:
+    return V @ (V @ S).T
+
+
+def _lift(face: _Face, S: Array, reduced: Array, margin: float, most: float) -> tuple[float, Array]:
+    """A t, and a semidefinite matrix that differs from S + tF only by a margin and as `reduced` differs from VᵀSV.
+
+    Where the optimum is not attained, t grows as 1/margin. The margin is widened to bring t down to about `most`.
+    """
+    V, W, E = face.basis
+    coupling, corner, metric = V.T @ (S @ E), E.T @ S @ E, E.T @ face.F @ E
+    for _ in range(WIDENINGS):
+        inside = reduced + margin * np.eye(len(reduced))
+        half = solve_triangular(cholesky(inside, check_finite=False), coupling, trans="T", check_finite=False)
+        amount = 2 * max(0, eigvalsh(half.T @ half - corner, metric)[-1])
+        if amount <= 2 * most:
+            break
+        margin *= amount / most
+    return amount, S + _sandwich(W, inside - _sandwich(V.T, S)) + amount * face.F

@@ -14,11 +14,13 @@ from support.semidefinite import (
     with_matrix_variable,
 )
 
+import dcp as cp
 from dcp.formats import read_model
 from dcp.solvers import ConeProgram, Cones, solve
 from dcp.solvers.cones.packing import packed, unpacked
 from dcp.solvers.reductions.bounds import BoundsAsRows
 from dcp.solvers.reductions.facial import reduce_faces
+from dcp.solvers.reductions.null_space import sparse_bases
 from dcp.solvers.reductions.recentring import Recentred
 from dcp.solvers.solution import Candidate
 
@@ -57,10 +59,66 @@ def test_an_optimum_that_is_not_attained(side):
     assert solution.objective == pytest.approx(value, rel=1e-6)
 
 
+@pytest.mark.parametrize("rank", [1, 3])
+@pytest.mark.parametrize("side", [7, 16, 37])
+def test_every_basis_spans_the_null_space(side, rank):
+    rng = np.random.default_rng(side)
+    U = rng.normal(size=(side, rank)) * 10 ** rng.uniform(-3, 0, (side, 1)) * (np.arange(side) % 5 > 0)[:, None]
+    bases = list(sparse_bases(U, U @ U.T))
+    for V, W, E in bases:
+        assert abs(U.T @ V).max() < 1e-14
+        assert (W.T @ V).toarray() == pytest.approx(np.eye(side - rank))
+        assert abs(W.T @ E).max() < 1e-14
+        assert np.linalg.matrix_rank(np.hstack([V.toarray(), E])) == side
+    assert np.diff(bases[0].V.indptr).max() <= (np.log2(side) + 1 if rank == 1 else side)
+
+
+def choices(groups, items, seed):
+    """The relaxation of picking one item from each group at a quadratic cost, in shuffled order."""
+    rng, side = np.random.default_rng(seed), groups * items + 1
+    order, Y = rng.permutation(side), cp.Variable((side, side), PSD=True)
+    one, members = order[0], order[1:].reshape(groups, items)
+    i, j = np.triu_indices(items, 1)
+    constraints = [Y[one, one] == 1, Y[order[1:], order[1:]] == Y[one, order[1:]]]
+    constraints += [Y[members[:, i].ravel(), members[:, j].ravel()] == 0]
+    constraints += [cp.sum(Y[group, group]) == 1 for group in members]
+    return cp.Problem(cp.Minimize(cp.trace(symmetric(rng, side) @ Y)), constraints)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_equations_that_force_a_submatrix_to_be_singular(seed, capsys):
+    problem = choices(6, 7, seed)
+    problem.solve(verbose=True)
+    assert problem.status == "optimal"
+    assert len(problem.solver_stats.attempts) == 1
+    assert f" {37 * 38 // 2} rows" in capsys.readouterr().out  # a side of 43, less one for each group
+    assert problem.value == pytest.approx(choices(6, 7, seed).solve(presolve=False), rel=1e-3)
+
+
+@pytest.mark.parametrize(("rank", "side"), [(16, 40), (17, None)])
+def test_a_given_submatrix_exposes_a_face_only_if_it_is_singular(rank, side):
+    """The least trace of a matrix with a given corner of side 17."""
+    root = np.random.default_rng(0).normal(size=(17, rank))
+    rows, corner = 41 * 42 // 2, packed(root @ root.T)
+    program = ConeProgram(q=corner, A=-np.eye(rows, len(corner)), b=packed(np.eye(41)), cones=Cones(psd=[41]))
+    faces = reduce_faces(program, 1e-8)
+    assert (faces and faces.program.cones.psd[0]) == side
+    assert solve(program).objective == pytest.approx(-np.sum(root**2), rel=1e-6)
+
+
 def test_a_ray_is_found_beside_a_face():
     program, _ = on_a_face(70, 1)
     program = ConeProgram(q=[-1, 0], A=program.A, b=program.b, cones=program.cones)
     assert_proves(program, solve(program), "unbounded")
+
+
+def test_equations_that_conflict_on_a_face():
+    """Xw = 0 needs the first of these unit vectors to be balanced by the others, which are too light."""
+    X, w = cp.Variable((30, 30), PSD=True), np.r_[60, np.ones(29)]
+    problem = cp.Problem(cp.Minimize(X[0, 1]), [cp.diag(X) == 1, w @ X @ w == 0])
+    problem.solve()
+    assert problem.status == "infeasible"
+    assert len(problem.solver_stats.attempts) == 1
 
 
 def test_recentring_on_a_rough_point_keeps_the_answer():
