@@ -4,6 +4,7 @@ from support.judging import candidate_of, judged
 from support.planted import KINDS, block_sizes, infeasible, interior_point, rescaled, solvable, unbounded
 
 from dcp.solvers import ConeProgram, Cones, Solution, solve
+from dcp.solvers.cones.packing import packed
 
 each_kind = pytest.mark.parametrize("cones", KINDS.values(), ids=KINDS)
 
@@ -86,3 +87,15 @@ def test_with_integers_the_point_must_be_feasible_and_integer():
     program, claim = ConeProgram(q=[1], lower=0.5, integer=True), Solution(status="optimal", bound=1.0)
     statuses = [status_with(program, claim, x=np.array([x])) for x in (1.0, 0.5, 0.0)]
     assert statuses == ["optimal", "solver_error", "solver_error"]
+
+
+def test_a_faint_entry_on_a_matrix_diagonal_lends_no_size():
+    """The second row would give x₁ the size of its own value, beside which it could never be zero."""
+    diagonal = [[1, 0], [1e-7, 1], *[[1, 1]] * 20]
+    A = np.vstack([-np.eye(2), -np.array([packed(np.diag(d)) for d in np.transpose(diagonal)]).T])
+    b = np.r_[0, 0, packed(np.diag([1e-3] + [0] * 21))]
+    program, none = ConeProgram(q=[1, 1], A=A, b=b, cones=Cones(nonneg=2, psd=[22])), np.zeros(2)
+    z = np.r_[1, 1, np.zeros(len(b) - 2)]
+    for x, is_optimal in ((1e-10, True), (1e-5, False)):
+        point = Solution(status="optimal", objective=0.0, x=np.full(2, x), z=z, z_lower=none, z_upper=none)
+        assert (status_with(program, point) == "optimal") == is_optimal

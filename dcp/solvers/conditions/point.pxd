@@ -49,6 +49,7 @@ cdef class Residuals:
     cdef void find_lost_costs(self, double* data) noexcept
     cdef void find_swelling(self, const double* folded) noexcept
     cdef void find_row_scales(self) except *
+    cdef double* find_faint_entries(self) noexcept
     cdef void find_column_scales(self, const double* sizes) noexcept
     cdef void share_within_cone(self, int g, const double* sizes) noexcept
     cdef void note(self, double error, str condition, int place) noexcept

@@ -30,6 +30,7 @@ NOISE = cython.declare(cython.double, tolerances.NOISE)
 SHARE = cython.declare(cython.double, tolerances.SHARE)
 INACCURATE = cython.declare(cython.double, tolerances.INACCURATE)
 PRECISE_NONLINEAR = cython.declare(cython.double, tolerances.PRECISE_NONLINEAR)
+FAINT = cython.declare(cython.double, tolerances.FAINT)
 SWEEPS = cython.declare(cython.int, 2)  # how many rows away a size may come from
 PASSES = cython.declare(cython.int, 20)
 NEGLIGIBLE = cython.declare(cython.double, 1e-3)  # an error this far below its allowance is not worth locating
@@ -257,6 +258,7 @@ class Residuals:
         rows, u, A = self.rows, self.scaling, self.rows.A
         for i in range(self.m):
             self.scale[i] = self.terms[i] if fabs(rows.b[i]) > min(self.least_side, ROUND_OFF * u.row[i]) else 0
+        faint = self.find_faint_entries()
         for sweep in range(SWEEPS):
             for j in range(self.n):
                 least = min(fabs(u.lower[j]) or INFINITY, fabs(u.upper[j]) or INFINITY)
@@ -272,13 +274,28 @@ class Residuals:
                     if rows.is_side[i]:  # a variable that its bound holds back cannot make room in a cone
                         room = self.x[j] - rows.lower[j] if A.value[k] > 0 else rows.upper[j] - self.x[j]
                         move = min(size, HUGE * room)
-                        if move < size and sweep < SWEEPS - 1:  # nor does it say how large the row's others are
+                        is_weak = move < size or fabs(A.value[k]) * u.column[j] < faint[i]
+                        if is_weak and sweep < SWEEPS - 1:  # nor does it say how large the row's others are
                             continue
                     self.scale[i] = max(
                         self.scale[i], self.terms[i], min(fabs(A.value[k]) * move, self.limit * u.row[i])
                     )
         for i in range(self.m):
             self.scale[i] = max(self.scale[i], self.terms[i])
+
+    def find_faint_entries(self) -> cython.p_double:
+        """For each diagonal row of a matrix, the size below which a scaled entry says nothing about the row's others.
+
+        A matrix is solved as a whole, so a row that vanishes with its variables never gets down to such a term.
+        """
+        rows, u, A, faint = self.rows, self.scaling, self.rows.A, self.allowed
+        first, stop = u.first[rows.second_order], u.first[rows.semidefinite]
+        set_all(faint, 0, self.m if u.linear < self.m else 0)
+        for j in range(self.n if first < stop else 0):
+            for k in range(A.start[j], A.start[j + 1]):
+                if first <= A.index[k] < stop:
+                    faint[A.index[k]] = max(faint[A.index[k]], FAINT * fabs(A.value[k]) * u.column[j])
+        return faint
 
     def find_column_scales(self, sizes: cython.p_const_double) -> cython.void:
         """Sizes of the multipliers spread from the columns with a cost, as those of the variables do from the rows."""
