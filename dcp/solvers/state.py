@@ -27,6 +27,7 @@ class State:
     trend             the verdicts on those points, in order
     near_certificate  the best inaccurate certificate or ray that has not been projected yet
     interior_flops    what each interior-point iteration would take, if that was found too dear to begin with
+    was_decomposed    whether an attempt split a semidefinite block into cliques
     kept              the engines, and what earlier solves left for them
     solver            makes a solver for the programs that an engine solves on its way, such as the nodes of a tree
     """
@@ -52,6 +53,7 @@ class State:
         self.near_certificate: Verdict | None = None
         self._best_point: Verdict | None = None
         self.interior_flops = 0.0
+        self.was_decomposed = False
         self.trend: list[Verdict] = []
         self.is_done = self.best.grade == FINAL
         self._point: Verdict | None = None

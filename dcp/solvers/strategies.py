@@ -115,6 +115,11 @@ def has_stalled_nearby(state: State) -> bool:
     return bool(state.program.cones.psd) and state.best.grade == INACCURATE and has_point(state)
 
 
+def has_stalled_on_cliques(state: State) -> bool:
+    """The columns that join the cliques of a block can cost the Schur complement its last digits."""
+    return state.was_decomposed and has_stalled_nearby(state)
+
+
 def has_run_out_of_digits(state: State) -> bool:
     """Where only one constraint's complementarity is left, a sparse refinement may do the job for much less."""
     return state.best.condition != "complementarity" and has_stalled_on_a_matrix(state)
@@ -173,6 +178,7 @@ _AFTER_INTERIOR = (
     _PROJECTION,
     _refining("box", has_drifted, steps.box, rounds=1),
     _refining("rescaled cones", always, steps.rescale_cones, rounds=3),
+    Strategy("whole blocks", has_stalled_on_cliques, _FASTEST[:-1], interior),
     Strategy("recentring", has_run_out_of_digits, _RECENTRED, interior_iterates, refines=True, rounds=4),
     Strategy("restart", has_stalled_nearby, (), restart, refines=True),
     Strategy("polish", is_near_on_a_polyhedron, (), polish, refines=True),

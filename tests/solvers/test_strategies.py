@@ -7,6 +7,7 @@ several, and must rescue one. Its later repeats are taken out with it, since the
 import csv
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from support.exact_linear import exact_answer, wild_program
 import dcp
 from dcp.formats import read_model
 from dcp.solvers import ConeProgram, Cones, solve
+from dcp.solvers.reductions import chordal, cliques
 from dcp.solvers.strategies import STRATEGIES
 
 PROBLEMS = Path(__file__).parents[3] / "shared" / "problems"
@@ -63,6 +65,19 @@ def spared_a_second_solve(*names):
     return [partial(is_spared, name) for name in names]
 
 
+def is_spared_recentring(name, weight, **options):
+    """With its blocks cut into cliques that are far smaller than would pay."""
+    if not PROBLEMS.exists():
+        pytest.skip("needs the public problems")
+    cost = cliques.iteration_cost
+    with (
+        patch.multiple(chordal, LEAST_COST=0, LEAST_GAIN=0.1),
+        patch.object(cliques, "iteration_cost", lambda side, own, shared, w: cost(side, own, shared, w * weight)),
+    ):
+        solution = solve(read_model(PROBLEMS / f"large_conic/{name}.dat-s.gz").program, **options)
+    return solution.status == "optimal" and all(attempt.strategy != "recentring" for attempt in solution.attempts)
+
+
 def ends_at_a_vertex(**options):
     program = ConeProgram(q=[-1, -1], A=[[1, 1]], b=[1], cones=Cones(nonneg=1), lower=0)
     return sorted(solve(program, crossover=True, **options).x) == [0, 1]
@@ -84,7 +99,8 @@ RESCUES = {
         ("crossover", [ends_at_a_vertex]),
         ("projection", planted(647, 2552, 4469, 7550, 24198, 29291)),
         ("box", planted(1052, 3366, 6136, 6567, 9886)),
-        ("rescaled cones", planted(2021, 5157, 10054, 29112)),
+        ("rescaled cones", planted(2021, 5157, 10054, 13824, 29112)),
+        ("whole blocks", [partial(is_spared_recentring, n, w) for n in ("vibra2", "buck2") for w in (0.1, 0.01)]),
         ("recentring", public(*(f"sdplib/{name}.dat-s.gz" for name in ("hinf5", "hinf8", "hinf11", "hinf14")))),
         ("restart", spared_a_second_solve("sdplib/ss30.dat-s.gz")),
         ("polish", spared_a_second_solve("netlib/d6cube.mps.gz", "maros/hs268.qps.gz", "maros/qrecipe.qps.gz")),
@@ -99,7 +115,7 @@ RESCUES = {
         ("recession", planted(453, 524, 604, 938)),
         ("projection", planted(6992, 8517, 23876, 28495, 41680)),
         ("other reductions", planted(8083, 8810, 11146, 25008)),
-        ("cautious steps", planted(5195, 6637, 12494, 29112)),
+        ("cautious steps", planted(5195, 6637, 12494, 13666, 29112)),
         ("refinement", planted(1920, 8083, 10054, 11146)),
     ],
     "first_order": [

@@ -180,4 +180,6 @@ def decompose(program: ConeProgram, state: State) -> Reduction | None:
         return None
     from dcp.solvers.reductions import chordal
 
-    return chordal.decompose(program)
+    decomposed = chordal.decompose(program)
+    state.was_decomposed |= decomposed is not None
+    return decomposed
