@@ -196,6 +196,8 @@ def _low_eigenvalues(matrix: Expression, value: Array, is_pole: bool) -> Iterato
     for k in np.flatnonzero(spectra[:, 0] <= 0 if is_pole else spectra[:, 0] < 0):
         eigenvalues, vectors = np.linalg.eigh(stack[k])
         noise = side * EPSILON * abs(eigenvalues).max()
+        if not is_pole and eigenvalues[0] >= -noise:  # it may be 0 whatever the variables are, and then cannot rise
+            continue
         low = vectors.T[eigenvalues <= noise]
         rows, entries = np.divmod(np.arange(len(low) * side**2), side**2)
         weights = (low[:, :, None] * low[:, None, :]).ravel()

@@ -40,7 +40,7 @@ BLURRED = 1e-5
 ROUND_OFF = 1e-14
 
 # On the diagonal of a matrix, an entry this small beside the largest of its row, in the best units, lends no size.
-FAINT = 1e-4
+SMALL_ENTRY = 1e-4
 
 # A row with no entries has no unit of its own, and may be the remainder of much larger numbers.
 EMPTY_ROW = 1e-9

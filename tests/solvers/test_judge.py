@@ -89,7 +89,7 @@ def test_with_integers_the_point_must_be_feasible_and_integer():
     assert statuses == ["optimal", "solver_error", "solver_error"]
 
 
-def test_a_faint_entry_on_a_matrix_diagonal_lends_no_size():
+def test_a_small_entry_on_a_matrix_diagonal_lends_no_size():
     """The second row would give x₁ the size of its own value, beside which it could never be zero."""
     diagonal = [[1, 0], [1e-7, 1], *[[1, 1]] * 20]
     A = np.vstack([-np.eye(2), -np.array([packed(np.diag(d)) for d in np.transpose(diagonal)]).T])
