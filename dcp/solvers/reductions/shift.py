@@ -44,7 +44,8 @@ class Shifted:
         if held is not None:
             self.program = self.program._part(kept, self._free)
         self.program._weight = weight
-        self._constant = float(x @ (original.q + P.symmetric_times(x) / 2) + original.r - self._z @ b)
+        priced = self._z != 0  # the others may have an infinite b
+        self._constant = float(x @ (original.q + P.symmetric_times(x) / 2) + original.r - self._z[priced] @ b[priced])
 
     def undo(self, found: Candidate) -> Candidate:
         point, is_point = self._point, found.x is not None

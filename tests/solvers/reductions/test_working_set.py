@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dcp as cp
-from dcp.solvers import solve, strategies
+from dcp.solvers import occasions, solve
 from dcp.solvers.csc import Csc
 from dcp.solvers.interior import InteriorPoint
 from dcp.solvers.reductions.working_set.spreading import spread_over_rows
@@ -14,7 +14,7 @@ from dcp.solvers.reductions.working_set.spreading import spread_over_rows
 
 @pytest.fixture(autouse=True)
 def small_programs_too(monkeypatch):
-    monkeypatch.setattr(strategies, "LEAST_FOR_WORKING_SET", 10_000)
+    monkeypatch.setattr(occasions, "LEAST_FOR_WORKING_SET", 10_000)
 
 
 def regression(rows, columns, seed=0):
