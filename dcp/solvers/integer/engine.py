@@ -78,7 +78,15 @@ def _search_whole(program: ConeProgram, settings: Settings, progress: Progress, 
     else:
         from dcp.solvers.integer import convex  # on use, since a linear program needs none of it
 
-        if squared := convex.SquaredNorm.of(program):
+        if (signed := convex.without_absolute_values(program)) is not None:
+            found = _search_whole(signed, settings, progress, solver)
+            if found.x is not None:
+                incumbent.start_from(found.x)
+            assert found.bound is not None
+            bound, is_finished = found.bound - program.r, not found._doubt and not progress.limit_reached()
+            if found.x is not None and cost(signed, found.x) - bound <= found._noise and incumbent.solution is not None:
+                bound = incumbent.objective  # the two solves of one point differ in their last digits
+        elif squared := convex.SquaredNorm.of(program):
             bound, is_finished = squared.run(incumbent, settings, progress, partial(_search, solver=solver))
         else:
             bound, is_finished = convex.ConvexSearch(program, incumbent, settings, progress, solver).run(tight)

@@ -62,7 +62,7 @@ class LinearSearch:
             if self._incumbent.solution is None and self._lazy is None and not progress.limit_reached():
                 jump_from(state, np.zeros(len(model.cost)), 30.0 * model.rows.nnz)
             self._race_the_root(state)
-            cutter = self._cutter(state, relaxation, found, rounds)
+            cutter = self._cutter(state, relaxation, found, rounds, ROOT_WORK)
             progress.note(f"root: {relaxation.lp.m - len(model.row_lower)} cuts")
             search = Search(state, progress, proved, self._explore, cutter)
             if not search.run(math.inf, may_restart=self._presolves):
@@ -87,7 +87,8 @@ class LinearSearch:
             model, found = self._reduced(model, 0.1)
             relaxation = LinearRelaxation(model, self._progress.deadline)
             state = self._state(model, relaxation)
-            search = Search(state, self._progress.aside(), cutter=self._cutter(state, relaxation, found, 8))
+            cutter = self._cutter(state, relaxation, found, 8, 0.1 * most_work)
+            search = Search(state, self._progress.aside(), cutter=cutter)
             search.run(relaxation.effort + most_work / model.pivot_work, may_restart=False)
         except (Infeasible, Unbounded):
             return Explored(set_up, True)
@@ -98,12 +99,12 @@ class LinearSearch:
             return presolve(model, self._progress.deadline, thoroughness)
         return probed(without_recession(propagated(model).recentred()), self._progress.deadline, thoroughness)[:2]
 
-    def _cutter(self, state: NodeState, relaxation: LinearRelaxation, found: Found, rounds: int) -> Cutter | None:
+    def _cutter(self, state: NodeState, relaxation: LinearRelaxation, found: Found, rounds: int, work: float) -> Cutter | None:
         """Solves the root and cuts it, for up to a third of the time that is left."""
         if self._progress.limit_reached() or state.solve() != Outcome.OPTIMAL:
             return None
         cutter = Cutter(state, relaxation, found)
-        most_work = ROOT_WORK + 0.5 * relaxation.effort * state.model.pivot_work
+        most_work = work + 0.5 * relaxation.effort * state.model.pivot_work
         cutter.strengthen(rounds, most_work, perf_counter() + (self._progress.deadline - perf_counter()) / 3)
         return cutter
 

@@ -7,6 +7,7 @@ cdef struct Term:
     double range  # for a switched term, its span
     double coefficient  # in the cut. For a switched term that of its switch, or 0 if it goes in as it is
     int variable
+    bint is_free  # an integer with no bound, which is measured from its value rounded down
     bint complemented  # whether it is measured from its upper bound
 
 @cython.final

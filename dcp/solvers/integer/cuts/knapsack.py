@@ -80,6 +80,8 @@ class Knapsack:
         for k in range(self.count):
             weight = self.terms[k].weight / divisor
             whole = floor(weight)  # measured from above, a small negative weight keeps its digits
+            if self.terms[k].is_free and whole != weight:  # rounding would count on its being nonnegative
+                return 0.0
             self.terms[k].coefficient = max(whole, whole + 1 - (whole + 1 - weight) * stretch)
         for k in range(self.switched):
             term = self.loose + k

@@ -47,6 +47,7 @@ cdef class Separator:
     cdef void add_row(self, int i, double multiple) noexcept nogil
     cdef int separate(self, double sign, int kind) except -1 nogil
     cdef bint substitute(self, double sign, int kind) noexcept nogil
+    cdef double origin(self, int j, bint is_upper) noexcept nogil
     cdef bint find_switch(self, int link, double bound) noexcept nogil
     cdef bint is_cancelled(self, int j, double weight, Vector multipliers) noexcept nogil
     cdef int record(self) except -1 nogil

@@ -150,9 +150,7 @@ class Separator:
         for k in range(self.gathered.count):
             j, term = self.gathered.index[k], self.sack.terms + self.sack.count
             weight, side = self.gathered.value[j], 1 if self.upper[j] - self.x[j] < self.x[j] - self.lower[j] else 0
-            bound = self.upper[j] if side else self.lower[j]
-            if fabs(bound) == INFINITY:
-                return False
+            bound, term.is_free = self.origin(j, side), self.upper[j] == INFINITY and self.lower[j] == -INFINITY
             term.variable, term.complemented, term.weight = j, side, -weight if side else weight
             term.value, term.range = fabs(self.x[j] - bound), self.upper[j] - self.lower[j]
             self.sack.capacity -= weight * bound
@@ -161,6 +159,11 @@ class Separator:
             fractional |= fabs(term.value - floor(term.value + 0.5)) > 1e-5
         self.sack.capacity += ROUNDING * self.sack.size
         return fractional
+
+    def origin(self, j: cython.int, is_upper: cython.bint) -> cython.double:
+        """What a variable is measured from."""
+        bound = self.upper[j] if is_upper else self.lower[j]
+        return bound if fabs(bound) < INFINITY else floor(self.x[j])
 
     def find_switch(self, link: cython.int, bound: cython.double) -> cython.bint:
         """If the last loose term is 0 while its partner is at one bound, note the span and the partner's distance from
@@ -197,7 +200,7 @@ class Separator:
                 term.variable,
                 term.coefficient if k < self.sack.count else self.sack.loose_factor * term.weight,
             )
-            link, bound = 2 * j + term.complemented, self.upper[j] if term.complemented else self.lower[j]
+            link, bound = 2 * j + term.complemented, self.origin(j, term.complemented)
             if k >= self.sack.count and term.coefficient != 0:
                 is_down: cython.bint = (self.slope[link ^ 1] < 0) != term.complemented
                 j, coefficient, is_flow_cover = (
