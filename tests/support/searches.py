@@ -18,6 +18,8 @@ TECHNIQUES = (
     "flow covers",
     "zero-half cuts",
     "clique cuts",
+    "cut sets",
+    "backtracking",
     "orbital branches",
     "restarts",
     "returns to the root",
@@ -110,7 +112,64 @@ def _flows(rng):
     return program, cost.min()
 
 
-KINDS = (_logic, _packing, _equations, _knapsacks, _symmetric, _flows)
+def _network(rng):
+    """Arcs with a fixed charge, for one commodity. The flows cost nothing, so a point needs only to reach the demands."""
+    nodes, arcs = 6, 14
+    tails = rng.integers(0, nodes, arcs)
+    tails[:2] = 0
+    heads = 1 + (tails + rng.integers(0, nodes - 2, arcs)) % (nodes - 1)
+    tails, demand = np.where(tails == heads, 0, tails), rng.integers(0, 5, nodes - 1) + 0.5
+    capacity, charge = np.where(rng.random(arcs) < 0.7, 25, rng.integers(3, 12, arcs)), rng.integers(10, 40, arcs)
+    inflow = (np.eye(nodes)[heads] - np.eye(nodes)[tails]).T[1:]
+    A = np.block(
+        [[inflow * (signs := rng.choice([-2, 1], (nodes - 1, 1))), 0 * inflow], [np.eye(arcs), -np.diag(capacity)]]
+    )
+    b, upper = np.append(demand * signs[:, 0], np.zeros(arcs)), np.repeat([np.inf, 1], arcs)
+    q, cones = np.append(np.zeros(arcs), charge), Cones(nodes - 1, arcs)
+    program = ConeProgram(q=q, A=A, b=b, cones=cones, lower=0, upper=upper, integer=upper == 1)
+    on, sets = np.indices([2] * arcs).reshape(arcs, -1).T, np.indices([1] + [2] * (nodes - 1)).reshape(nodes, -1).T
+    holds = (on @ (capacity * (sets[:, heads] > sets[:, tails])).T >= sets[:, 1:] @ demand).all(
+        axis=1
+    )  # Gale's theorem
+    return program, (1.0 * on[holds] @ charge).min(initial=np.inf)
+
+
+def _commodities(rng):
+    """Modules of capacity on a ring, for commodities that share them. Every set of nodes decides for a ring
+    (Okamura and Seymour), as long as both directions count against the same capacity."""
+    nodes, count, size = 5, 4, rng.integers(5, 9)
+    sources, amounts = rng.integers(0, nodes, count), rng.integers(1, 9, count)
+    demands = (np.eye(nodes)[(sources + rng.integers(1, nodes, count)) % nodes] - np.eye(nodes)[sources]) * amounts[
+        :, None
+    ]
+    ring, price = np.roll(np.eye(nodes), 1, axis=0) - np.eye(nodes), rng.integers(5, 20, nodes)
+    flows = np.kron(np.eye(count), np.hstack([ring, -ring]))
+    A = np.block([[flows, np.zeros((len(flows), nodes))], [np.tile(np.eye(nodes), 2 * count), -size * np.eye(nodes)]])
+    q, upper = np.append(np.zeros(flows.shape[1]), price), np.repeat([np.inf, 4], [flows.shape[1], nodes])
+    b, cones = np.append(demands, np.zeros(nodes)), Cones(len(flows), nodes)
+    program = ConeProgram(q=q, A=A, b=b, cones=cones, lower=0, upper=upper, integer=upper == 4)
+    modules, sets = np.indices([5] * nodes).reshape(nodes, -1).T, np.indices([2] * nodes).reshape(nodes, -1).T
+    holds = (size * modules @ np.abs(sets @ ring).T >= np.abs(sets @ demands.T).sum(axis=1)).all(axis=1)
+    return program, (1.0 * modules[holds] @ price).min(initial=np.inf)
+
+
+def _fit(rng):
+    """Free integers, near whose targets a few sums must lie. The optimum is within 3 of the targets."""
+    n, targets = 4, rng.uniform(-50, 50, 4)
+    rows = np.vstack([np.eye(n), rng.integers(-1, 2, (2, n)) * rng.choice([1, 0.5, 0.3], (2, 1))])
+    sides, m, weights = (
+        rows @ targets + np.append(np.zeros(n), rng.uniform(-1, 1, 2)),
+        n + 2,
+        np.repeat([3.0, 1.0], [n, 2]),
+    )
+    integer = np.arange(n + 2 * m) < n
+    A, q = np.hstack([rows, -np.eye(m), np.eye(m)]), np.concatenate([np.zeros(n), weights, weights])
+    program = ConeProgram(q=q, A=A, b=sides, cones=Cones(m), lower=np.where(integer, -np.inf, 0), integer=integer)
+    points = np.rint(targets) + np.indices([7] * n).reshape(n, -1).T - 3
+    return program, (np.abs(points @ rows.T - sides) @ weights).min()
+
+
+KINDS = (_logic, _packing, _equations, _knapsacks, _symmetric, _flows, _network, _commodities, _fit)
 
 
 def enumerated_program(seed):
@@ -142,6 +201,7 @@ def eager_search(counts: Counter, rounds: int):
     with ExitStack() as stack:
         for change in (
             patch.object(linear, "SMALL", 0),
+            patch.object(linear, "SLOW_ROOT", 2),
             patch.object(search, "SYMMETRY_NODES", 1),
             patch.object(search, "LEAST_FIXED", 1),
             patch.object(search, "FIRST_RETURN", 5e5),
@@ -155,6 +215,7 @@ def eager_search(counts: Counter, rounds: int):
             counted(search.Search, "_cut_root_again", "returns to the root", lambda *_: True),
             counted(cuts.Cutter, "cut_node", "cuts below the root", lambda *_: True),
             counted(linear, "jump_from", "jumps", lambda _, state, *__: state.incumbent.objective < np.inf),
+            counted(heuristics.FirstPoint, "search", "backtracking", lambda _, own, *__: not own.is_wanted),
             counted(linear.LinearSearch, "_explore", "neighbourhoods", lambda *_: True),
             counted(presolve, "reduced", "substitutions", lambda new, old: len(new.steps) > len(old.steps)),
             counted(presolve, "_with_merged_cliques", "merged cliques", is_new),
@@ -173,13 +234,15 @@ def eager_search(counts: Counter, rounds: int):
     counts["flow covers"] += sum(cutter.separator.flow_covers for cutter in cutters)
     counts["zero-half cuts"] += sum(cutter.separator.parity_cuts for cutter in cutters)
     counts["clique cuts"] += sum(cutter.cliques.cuts for cutter in cutters)
+    counts["cut sets"] += sum(cutter.networks.cuts for cutter in cutters)
     counts["orbital branches"] += sum(own.tree.orbits.branchings for own in searches if own.tree.orbits)
 
 
 def is_right(seed, counts):
     program, optimum = enumerated_program(seed)
     variant = seed // len(KINDS)
-    with eager_search(counts, [0, 0, 1, 20][variant % 4]):
+    jumps = patch.object(linear, "jump_from") if variant % 5 == 4 else ExitStack()  # or backtracking would seldom act
+    with eager_search(counts, [0, 0, 1, 20][variant % 4]), jumps:
         solution = solve(program, mip_gap=0, presolve=variant % 3 > 0, max_nodes=50_000)
     if optimum == np.inf:
         return solution.status == "infeasible"

@@ -99,7 +99,9 @@ class LinearSearch:
             return presolve(model, self._progress.deadline, thoroughness)
         return probed(without_recession(propagated(model).recentred()), self._progress.deadline, thoroughness)[:2]
 
-    def _cutter(self, state: NodeState, relaxation: LinearRelaxation, found: Found, rounds: int, work: float) -> Cutter | None:
+    def _cutter(
+        self, state: NodeState, relaxation: LinearRelaxation, found: Found, rounds: int, work: float
+    ) -> Cutter | None:
         """Solves the root and cuts it, for up to a third of the time that is left."""
         if self._progress.limit_reached() or state.solve() != Outcome.OPTIMAL:
             return None

@@ -9,6 +9,7 @@ from dcp.solvers.simplex.sparse cimport Lines, Vector
 cdef enum:
     PLAIN  # each continuous variable is measured from its nearest bound
     TABLEAU_ROW  # the same, and a row of whole numbers counts as an integer
+    VARIABLE_BOUND  # one row of two entries, which would cancel itself if it were used as a bound
     CUT_SET  # a flow out of the set is dropped, and a flow into it gives way to its capacity
 
 @cython.final
@@ -21,7 +22,7 @@ cdef class Separator:
     cdef Pool pool
     cdef Domain domain
     cdef Knapsack sack
-    cdef int m, n, bound_count
+    cdef int m, n, bound_count, kind
     cdef unsigned long long seed
     cdef Lines rows, columns
     cdef Vector row, gathered, cut
@@ -46,7 +47,8 @@ cdef class Separator:
     cdef double slack(self, int i) noexcept nogil
     cdef void add_row(self, int i, double multiple) noexcept nogil
     cdef int separate(self, double sign, int kind) except -1 nogil
-    cdef bint substitute(self, double sign, int kind) noexcept nogil
+    cdef bint substitute(self, double sign) noexcept nogil
+    cdef bint has_partner(self, int link) noexcept nogil
     cdef double origin(self, int j, bint is_upper) noexcept nogil
     cdef bint find_switch(self, int link, double bound) noexcept nogil
     cdef bint is_cancelled(self, int j, double weight, Vector multipliers) noexcept nogil

@@ -10,7 +10,7 @@ from typing import Any
 
 import cython
 from cython.cimports.dcp.solvers.integer.cuts.knapsack import Knapsack
-from cython.cimports.dcp.solvers.integer.cuts.separator import CUT_SET, TABLEAU_ROW
+from cython.cimports.dcp.solvers.integer.cuts.separator import CUT_SET, TABLEAU_ROW, VARIABLE_BOUND
 from cython.cimports.dcp.solvers.integer.domain import Domain
 from cython.cimports.dcp.solvers.integer.pool import Pool
 from cython.cimports.dcp.solvers.memory import Arena, doubles_of, ints_of
@@ -43,7 +43,7 @@ class Separator:
         self.row, self.gathered, self.cut = Vector(arena, total), Vector(arena, total), Vector(arena, total)
         self.sack, self.reach = Knapsack(arena, total), arena.doubles(n)
         self.cut_index, self.cut_value, self.seed = arena.ints(n + 2), arena.doubles(n + 2), 1
-        self.flow_covers = self.parity_cuts = 0
+        self.flow_covers = self.parity_cuts = self.kind = 0
         self.work, self.longest = 0.0, 100 + 0.15 * n
 
     def load(self) -> None:
@@ -97,12 +97,12 @@ class Separator:
 
     def separate(self, sign: cython.double, kind: cython.int) -> cython.int:
         """Record the deepest cut for sign · rowᵀv ≤ 0, if there is one. Returns the number recorded."""
-        self.sack.work = 6 * self.row.count
-        is_found: cython.bint = self.substitute(sign, kind) and self.sack.find_cut(kind == TABLEAU_ROW, LEAST_EFFICACY)
+        self.kind, self.sack.work = kind, 6 * self.row.count
+        is_found: cython.bint = self.substitute(sign) and self.sack.find_cut(kind == TABLEAU_ROW, LEAST_EFFICACY)
         self.work += self.sack.work
         return self.record() if is_found else 0
 
-    def substitute(self, sign: cython.double, kind: cython.int) -> cython.bint:
+    def substitute(self, sign: cython.double) -> cython.bint:
         """Set up the knapsack. False if it has no fractional term, or a variable has no bound to measure from."""
         largest = 0.0
         self.sack.clear()
@@ -122,17 +122,19 @@ class Separator:
                 continue
             if is_small and j < self.n and self.is_cancelled(j, weight, self.row):
                 continue
-            if self.integer[j] and (j < self.n or kind == TABLEAU_ROW):
+            if self.integer[j] and (j < self.n or self.kind == TABLEAU_ROW):
                 self.gathered.add(j, weight)
                 continue
             below, above = self.gap[2 * j], self.gap[2 * j + 1]
+            if self.kind == VARIABLE_BOUND:
+                below, above = self.x[j] - self.lower[j], self.upper[j] - self.x[j]
             if min(below, above) == INFINITY:
                 return False
             side = 1 if above < below - 1e-7 or (above <= below + 1e-7 and weight < 0) else 0
-            if kind == CUT_SET and j < self.n and self.lower[j] > -INFINITY:
+            if self.kind == CUT_SET and j < self.n and self.lower[j] > -INFINITY:
                 side = 1 if weight < 0 and self.partner[2 * j + 1] >= 0 else 0
             link, bound = 2 * j + side, self.upper[j] if side else self.lower[j]
-            if self.partner[link] >= 0:
+            if self.has_partner(link):
                 self.gathered.add(self.partner[link], weight * self.slope[link])
                 self.sack.size += fabs(weight * self.slope[link])
                 bound = self.intercept[link]
@@ -145,7 +147,7 @@ class Separator:
                 self.sack.loose_count += 1
                 self.sack.loose_value += fabs(weight) * term.value
                 self.sack.loose_norm += weight * weight
-                if self.partner[link] < 0 and self.partner[link ^ 1] >= 0 and term.value > 1e-6:
+                if not self.has_partner(link) and self.has_partner(link ^ 1) and term.value > 1e-6:
                     fractional |= self.find_switch(link, bound)
         for k in range(self.gathered.count):
             j, term = self.gathered.index[k], self.sack.terms + self.sack.count
@@ -159,6 +161,9 @@ class Separator:
             fractional |= fabs(term.value - floor(term.value + 0.5)) > 1e-5
         self.sack.capacity += ROUNDING * self.sack.size
         return fractional
+
+    def has_partner(self, link: cython.int) -> cython.bint:
+        return self.partner[link] >= 0 and self.kind != VARIABLE_BOUND
 
     def origin(self, j: cython.int, is_upper: cython.bint) -> cython.double:
         """What a variable is measured from."""
@@ -196,18 +201,13 @@ class Separator:
         rhs, size, is_flow_cover = self.sack.rhs, fabs(self.sack.rhs), 0
         for k in range(self.sack.count + self.sack.loose_count):
             term = self.sack.terms + k if k < self.sack.count else self.sack.loose + (k - self.sack.count)
-            j, coefficient = (
-                term.variable,
-                term.coefficient if k < self.sack.count else self.sack.loose_factor * term.weight,
-            )
+            j = term.variable
+            coefficient = term.coefficient if k < self.sack.count else self.sack.loose_factor * term.weight
             link, bound = 2 * j + term.complemented, self.origin(j, term.complemented)
             if k >= self.sack.count and term.coefficient != 0:
                 is_down: cython.bint = (self.slope[link ^ 1] < 0) != term.complemented
-                j, coefficient, is_flow_cover = (
-                    self.partner[link ^ 1],
-                    -term.coefficient if is_down else term.coefficient,
-                    1,
-                )
+                j, is_flow_cover = self.partner[link ^ 1], 1
+                coefficient = -term.coefficient if is_down else term.coefficient
                 self.cut.add(j, coefficient)
                 rhs += coefficient * (self.upper[j] if is_down else self.lower[j])
                 size += fabs(coefficient * (self.upper[j] if is_down else self.lower[j]))
@@ -215,7 +215,7 @@ class Separator:
             if coefficient == 0:
                 continue
             coefficient = -coefficient if term.complemented else coefficient
-            if k >= self.sack.count and self.partner[link] >= 0:
+            if k >= self.sack.count and self.has_partner(link):
                 self.cut.add(self.partner[link], -coefficient * self.slope[link])
                 size += fabs(coefficient * self.slope[link])
                 bound = self.intercept[link]

@@ -3,7 +3,7 @@
 and paths of tight rows that cancel continuous variables (Marchand and Wolsey)."""
 
 import cython
-from cython.cimports.dcp.solvers.integer.cuts.separator import PLAIN, TABLEAU_ROW, Separator
+from cython.cimports.dcp.solvers.integer.cuts.separator import PLAIN, TABLEAU_ROW, VARIABLE_BOUND, Separator
 from cython.cimports.dcp.solvers.memory import Arena
 from cython.cimports.dcp.solvers.simplex.sparse import Ranked, sort_by_key
 from cython.cimports.libc.math import INFINITY, fabs, floor
@@ -73,11 +73,12 @@ class RowSums:
             if length >= SHORT_PATH:
                 self.is_done[i] = self.round
             i, found = self.next_on_path(cython.address(multiple), length >= SHORT_PATH - 1), 0
+            kind: cython.int = VARIABLE_BOUND if length == 0 and separator.rows.count[start] == 2 else PLAIN
             if length < SHORT_PATH or i < 0 or length % 4 == 3:
                 if length or separator.upper[separator.n + start] < INFINITY:
-                    found += separator.separate(1.0, PLAIN)
+                    found += separator.separate(1.0, kind)
                 if length or separator.lower[separator.n + start] > -INFINITY:
-                    found += separator.separate(-1.0, PLAIN)
+                    found += separator.separate(-1.0, kind)
             if i < 0 or (found and length and not is_thorough):
                 break
         return 0
