@@ -22,6 +22,8 @@ cdef class Tree:
     cdef int failures, dead_ends, root_snapshot
     cdef bint is_child, is_interrupted
     cdef double abandoned, least, heuristics_due, cuts_due
+    cdef double pivot_work, pool_credit, pool_gain, branch_gain
+    cdef long long paid_until
     cpdef bint is_finished(self) noexcept
     cpdef bint can_tighten_base(self) noexcept
     cpdef int end_plunge(self) except -1
@@ -29,6 +31,7 @@ cdef class Tree:
     cdef bint process(self, Node node) except -1
     cdef int look_for_points(self) except -1
     cdef int cut(self) except -1
+    cdef int draw_on_pool(self) except -1
     cdef bint settle(self, Node node, int outcome) except -1
     cdef bint closes(self, double bound) except -1
     cdef bint split_blindly(self, Node node, double bound) except -1

@@ -25,6 +25,9 @@ CHILD_REACH = cython.declare(cython.double, 0.7)
 SIBLING_REACH = cython.declare(cython.double, 0.3)
 UP_FIRST = cython.declare(cython.double, 0.3)  # the fraction above which the upper child is solved first
 POOL_ENTRIES = cython.declare(cython.double, 1000.0)  # that the waiting cuts may add to a node
+# The pool gets this share of the effort, and more as it raises bounds by more of what a branch does.
+LEAST_POOL_SHARE = cython.declare(cython.double, 0.02)
+FADING = cython.declare(cython.double, 0.02)  # the weight of the latest gain in a mean
 POOL_EFFICACY = cython.declare(cython.double, 1e-2)  # that such a cut must have
 
 
@@ -39,6 +42,8 @@ class Tree:
         self.nodes = self.age = self.failures = self.dead_ends = 0
         self.is_child = self.is_interrupted = False
         self.least = self.heuristics_due = self.cuts_due = 0.0
+        self.pivot_work, self.pool_credit, self.paid_until = state.model.pivot_work, 0.0, state.relaxation.effort
+        self.pool_gain = self.branch_gain = 0.0  # recent means of how far each has raised a bound
         self.orbits: Any = None
         self.root: Any = None  # its optimum, x and reduced costs
         self.fixed_for, self.fixings = INFINITY, 0  # the cutoff and the fixed integers when the base was last tightened
@@ -143,6 +148,8 @@ class Tree:
         self.progress.nodes += 1
         if branch.fraction and outcome in (OPTIMAL, CUT_OFF):
             self.selector.observe(branch, node.upwards, node.parent_optimum)
+            if outcome == OPTIMAL:
+                self.branch_gain += FADING * (max(self.relaxation.bound - node.parent_optimum, 0.0) - self.branch_gain)
         if outcome == UNBOUNDED and state.has_sets:
             return self.split_unbounded(node)
         if outcome == UNBOUNDED and is_root:
@@ -174,12 +181,22 @@ class Tree:
     def cut(self) -> cython.int:
         """Bring in the rows of the pool that a node breaks, and perhaps look for new cuts."""
         self.state.linear.pool.grow_older()
-        outcome: cython.int = (
-            self.state.solve() if self.state.linear.pool.enforce(POOL_ENTRIES, POOL_EFFICACY) else OPTIMAL
-        )
+        share = LEAST_POOL_SHARE + (self.pool_gain + 1e-100) / (self.branch_gain + 1e-100)
+        self.pool_credit = min(self.pool_credit, 0.0) + min(share, 1.0) * (self.relaxation.effort - self.paid_until)
+        outcome: cython.int = self.draw_on_pool() if self.pool_credit >= 0 else OPTIMAL
+        self.paid_until = self.relaxation.effort
         if outcome == OPTIMAL and self.relaxation.effort > self.cuts_due:
             outcome = self.cutter.cut_node()
             self.cuts_due = self.cutter.due
+        return outcome
+
+    def draw_on_pool(self) -> cython.int:
+        pool, before, effort = self.state.linear.pool, self.relaxation.bound, self.relaxation.effort
+        self.pool_credit -= pool.entries / self.pivot_work
+        outcome: cython.int = self.state.solve() if pool.enforce(POOL_ENTRIES, POOL_EFFICACY) else OPTIMAL
+        gain = min(self.relaxation.bound, self.state.cutoff) - before
+        self.pool_gain += FADING * ((max(gain, 0.0) if gain < INFINITY else self.branch_gain) - self.pool_gain)
+        self.pool_credit -= self.relaxation.effort - effort
         return outcome
 
     def settle(self, node: Node, outcome: cython.int) -> cython.bint:
