@@ -16,6 +16,7 @@ from dcp.solvers.integer.model import IntegerModel
 from dcp.solvers.integer.state import NodeState
 
 STRETCH = 1e8  # work of a search for a first point, between two looks at the clock
+JUMP_SHARE, BACKTRACKING_SHARE = 0.03, 0.5  # of the effort of a dive that leaves the search without a point
 LEAST_WORK = 3e6  # that the neighbourhoods must have earned before one is searched
 
 
@@ -119,8 +120,10 @@ class Heuristics:
                 self._diver.round_unlocked()
             guide = None if incumbent.solution is None else state.model.restrict(incumbent.solution.x)
             self._diver.dive(1000 + 0.5 * effort, guide)
+            if incumbent.solution is None and state.linear is not None and state.lazy is None:
+                jump_from(state, x, JUMP_SHARE * (relaxation.effort - effort) * state.model.pivot_work)
             if self._first_point.is_wanted:
-                self._first_point.search(0.5 * (relaxation.effort - effort))
+                self._first_point.search(BACKTRACKING_SHARE * (relaxation.effort - effort))
             self._dive_luck += 0.3 * ((incumbent.objective < best) - self._dive_luck)
             self._dive_credit -= relaxation.effort - effort
         while self._explore and self._may_explore() and bound < incumbent.good_enough:

@@ -20,6 +20,7 @@ STRETCH = 5e6  # work that the tree does without a look at the limits
 STRETCH_NODES = 64
 SYMMETRY_NODES = 30  # a search that ends sooner does not look for symmetry
 FIRST_RETURN = 6e7  # work, after which a search goes back to cut its root with more patience
+YOUNG_TREE = 4  # nodes: so small a tree is begun anew after such cuts, whatever they gain
 LEAST_FIXED = 5  # integers, for a restart
 
 
@@ -65,9 +66,10 @@ class Search:
             elif self._cutter is not None and relaxation.effort > self._next_return:
                 self._cut_root_again(self._cutter)
             else:
+                tree.selector.last_effort = min(most_effort, self._next_return)
                 tree.advance(
                     min(tree.nodes + min(progress.nodes_left, STRETCH_NODES), self._symmetry_at),
-                    min(most_effort, self._next_return, relaxation.effort + STRETCH / self.state.model.pivot_work),
+                    min(tree.selector.last_effort, relaxation.effort + STRETCH / self.state.model.pivot_work),
                     relaxation.iterations + progress.budget.iterations_left(2**53),
                 )
         tree.end_plunge()
@@ -101,7 +103,7 @@ class Search:
             self._progress.note("restarting with more cuts")
             tree.replant(proved)
             self._next_return = 2.0 * relaxation.effort
-        elif cutter.is_idle:
+        elif cutter.is_idle or tree.nodes < YOUNG_TREE:
             tree.replant(proved)
 
     def _find_symmetry(self) -> None:

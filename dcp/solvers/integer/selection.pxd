@@ -11,6 +11,7 @@ cdef struct Candidate:
 @cython.final
 cdef class Selector:
     cdef readonly long long trial_effort
+    cdef public double last_effort
     cdef Arena arena
     cdef NodeState state
     cdef Pseudocosts pseudocosts

@@ -8,7 +8,7 @@ from cython.cimports.dcp.solvers.integer.state import NodeState
 from cython.cimports.dcp.solvers.memory import Arena
 from cython.cimports.dcp.solvers.simplex.codes import FAILED, OPTIMAL
 from cython.cimports.dcp.solvers.simplex.sparse import sort_by_key
-from cython.cimports.libc.math import fabs, floor
+from cython.cimports.libc.math import INFINITY, fabs, floor
 
 LOOKAHEAD = cython.declare(cython.int, 8)  # trials in a row that find no better column
 MOST_TRIALS = cython.declare(cython.int, 100)  # at one node
@@ -23,6 +23,7 @@ class Selector:
         self.arena, self.state, self.pseudocosts, self.allowance = arena, state, state.pseudocosts, allowance
         self.untried = cython.cast(cython.pointer[Candidate], arena.take(state.domain.n * cython.sizeof(Candidate)))
         self.trial_effort = 0
+        self.last_effort = INFINITY  # after this the tree may be given up, so no more trials begin
         self.success = 1.0  # the part of the recent trials that raised a bound
 
     def observe(self, branch: Branch, upwards: cython.bint, before: cython.double) -> cython.void:
@@ -39,7 +40,8 @@ class Selector:
         share = 0.03 + 0.3 * self.success
         is_affordable: cython.bint = self.trial_effort < share * relaxation.effort + self.allowance
         trials = relaxation.trials if is_affordable else 1 if self.success > 0.3 else 0
-        self.best, best_score, count = branch_at(state.columns[0], state.values[0], optimum), -1.0, 0
+        best_score, best_guess, count = -1.0, -1.0, 0
+        self.best = branch_at(state.columns[0], state.values[0], optimum)
         for k in range(state.count):
             j, branch = state.columns[k], branch_at(state.columns[k], state.values[k], optimum)
             down, up = branch.fraction * costs.rate(2 * j), (1 - branch.fraction) * costs.rate(2 * j + 1)
@@ -47,9 +49,11 @@ class Selector:
             if min(costs.counts[2 * j], costs.counts[2 * j + 1]) < trials:
                 self.untried[count] = Candidate(score, state.values[k], j)
                 count += 1
+                if best_score < 0 and score > best_guess:  # in case there are no trials
+                    self.best, best_guess = branch, score
             elif score > best_score:
                 self.best, best_score = branch, score
-        if not count or state.count == 1:
+        if not count or state.count == 1 or relaxation.effort > self.last_effort:
             return 0
         max_iters, failures = min(max(2 * (relaxation.effort - self.trial_effort) // nodes, LEAST_ITERS), MOST_ITERS), 0
         sort_by_key(self.untried, count, cython.sizeof(Candidate))
@@ -68,7 +72,7 @@ class Selector:
             failures += 1
             if score > best_score:
                 self.best, best_score, failures = branch, score, 0
-            if failures >= 1 + LOOKAHEAD * self.success:
+            if failures >= 1 + LOOKAHEAD * self.success or relaxation.effort > self.last_effort:
                 break
         return 0
 

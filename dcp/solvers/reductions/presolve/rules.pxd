@@ -45,6 +45,7 @@ cdef class Reducer:
     cdef bint push_to_bound(self, Line* column, double direction) noexcept
     cdef void fix(self, Line* column, double value) noexcept
     cdef Entry* choose_pivot(self, Line* column) noexcept
+    cdef bint is_tight(self, Entry* entry) noexcept
     cdef bint keeps_integer(self, Entry* pivot) noexcept
     cdef bint is_implied(self, Line* column, double direction) noexcept
     cdef int try_substitution(self, Line* column) except -1

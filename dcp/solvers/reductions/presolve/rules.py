@@ -48,6 +48,7 @@ LEEWAY = cython.declare(cython.double, tolerances.ROUNDING)  # of its terms: wha
 INHERITED = cython.declare(cython.double, 16.0)  # times a pivot row's allowance: for it, for the column, for cancelling
 SWAMPED = cython.declare(cython.double, 100.0)  # times a row's allowance: more error than it takes over from a bound
 NEARLY_WHOLE = cython.declare(cython.double, 1e-7)  # a bound this little short of an integer keeps that integer
+LONE_SHARE = cython.declare(cython.double, 1e-6)  # in place of PIVOT_SHARE, for a column with one entry
 FAR_BOUND = cython.declare(cython.double, 1e6)  # the error of a term at a larger bound would blur its rows
 
 
@@ -263,20 +264,29 @@ class Reducer:
         """A large entry in a short row that is tight at the optimum, and whose use adds no entries on balance."""
         best: cython.pointer[Entry] = cython.NULL
         entry, largest = column.first, 0.0
+        # A search solves for its continuous variables afresh, so one that changes no other row may have a small pivot.
+        share = LONE_SHARE if self.space.leeways and column.count == 1 else PIVOT_SHARE
         while entry:
             row, largest = entry.row, max(largest, fabs(entry.value))
             if (
-                is_tight(entry)
+                self.is_tight(entry)
                 and not row.is_blurred
                 and min(row.count, column.count) <= 2
                 and (not best or row.count < best.row.count)
-                and fabs(entry.value) > PIVOT_SHARE * self.activity(row).largest
+                and fabs(entry.value) > share * self.activity(row).largest
                 and (not column.is_integer or self.keeps_integer(entry))
             ):
                 best = entry
             entry = entry.down
         largest = 0.0 if column.is_integer else largest  # its multiples are whole, so nothing is lost
         return best if best and fabs(best.value) > PIVOT_SHARE * largest else cython.NULL
+
+    def is_tight(self, entry: cython.pointer[Entry]) -> cython.bint:
+        """Whether an entry's row is an equality, or the first thing to stop its column from lowering the objective."""
+        column: cython.pointer[Line] = entry.column
+        if entry.row.kind == INEQUALITY and column.count == 1:
+            return column.value * entry.value < 0 and self.is_implied(column, entry.value)
+        return entry.row.kind == EQUALITY
 
     def keeps_integer(self, pivot: cython.pointer[Entry]) -> cython.bint:
         """Whether the row makes the pivot's column an integer whenever its other columns are."""
@@ -418,16 +428,6 @@ def bound_towards(column: cython.pointer[Line], direction: cython.double) -> cyt
 @cython.exceptval(check=False)
 def clip(column: cython.pointer[Line], value: cython.double) -> cython.double:
     return min(max(value, column.lower), column.upper)
-
-
-@cython.cfunc
-@cython.exceptval(check=False)
-def is_tight(entry: cython.pointer[Entry]) -> cython.bint:
-    """Whether an entry's row is an equality, or the only thing that stops its column from lowering the objective."""
-    column = entry.column
-    if entry.row.kind == INEQUALITY and column.count == 1:
-        return column.value * entry.value < 0 and not isfinite(bound_towards(column, entry.value))
-    return entry.row.kind == EQUALITY
 
 
 @cython.cfunc
