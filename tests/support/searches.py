@@ -26,6 +26,7 @@ TECHNIQUES = (
     "jumps",
     "neighbourhoods",
     "substitutions",
+    "implied integers",
     "ties",
     "merged cliques",
     "parity",
@@ -169,7 +170,21 @@ def _fit(rng):
     return program, (np.abs(points @ rows.T - sides) @ weights).min()
 
 
-KINDS = (_logic, _packing, _equations, _knapsacks, _symmetric, _flows, _network, _commodities, _fit)
+def _overtime(rng):
+    """Continuous variables pay for the largest excess of a few sums. Some are whole at the optimum, and some not."""
+    n, k = 12, 4
+    loads, limits = rng.integers(0, 9, (2 * k, n)), rng.integers(10, 30, 2 * k) + 0.5 * (rng.random(2 * k) < 0.2)
+    units, prices, least = rng.choice([1, 1, 1, 2], 2 * k), rng.integers(1, 4, k), rng.choice([0, 0, 0, 1.5], k)
+    most, gains = rng.choice([np.inf, 7.5], k), rng.integers(5, 25, n)
+    A = np.hstack([loads, -np.tile(np.eye(k), (2, 1)) * units[:, None]])
+    lower, upper, integer = np.append(np.zeros(n), least), np.append(np.ones(n), most), np.arange(n + k) < n
+    program = inequalities(np.append(-gains, prices), A, limits, lower=lower, upper=upper, integer=integer)
+    on = np.indices([2] * n).reshape(n, -1).T
+    excess = np.maximum(((on @ loads.T - limits) / units).reshape(-1, 2, k).max(axis=1), least)
+    return program, (excess @ prices - on @ gains)[(excess <= most).all(axis=1)].min()
+
+
+KINDS = (_logic, _packing, _equations, _knapsacks, _symmetric, _flows, _network, _commodities, _fit, _overtime)
 
 
 def enumerated_program(seed):
@@ -218,6 +233,7 @@ def eager_search(counts: Counter, rounds: int):
             counted(heuristics.FirstPoint, "search", "backtracking", lambda _, own, *__: not own.is_wanted),
             counted(linear.LinearSearch, "_explore", "neighbourhoods", lambda *_: True),
             counted(presolve, "reduced", "substitutions", lambda new, old: len(new.steps) > len(old.steps)),
+            counted(presolve, "_mark_implied_integers", "implied integers", is_new),
             counted(presolve, "_with_merged_cliques", "merged cliques", is_new),
             counted(presolve, "_with_ties", "ties", lambda new, old, _: len(new.row_lower) > len(old.row_lower)),
             counted(

@@ -176,21 +176,30 @@ def _tighten_entries(model: IntegerModel) -> IntegerModel:
 
 
 def _mark_implied_integers(model: IntegerModel) -> IntegerModel:
-    """The one continuous variable of an equation is whole if its entry divides the others and the side."""
-    rows, entry_rows = model.rows, model.entry_rows
-    is_continuous = ~model.integer[rows.indices]
-    defining = (model.row_lower == model.row_upper) & (model.row_sums(is_continuous) == 1)
+    """A row that is tight makes its one continuous variable whole, if that one's entry divides the others and the side.
+
+    An equation is always tight. Or the cost pushes the variable until a row or its bound stops it, and all of those
+    are of this kind.
+    """
+    rows, entry_rows, n = model.rows, model.entry_rows, len(model.cost)
+    is_continuous, is_equation = ~model.integer[rows.indices], model.row_lower == model.row_upper
+    defining = (model.row_sums(is_continuous) == 1) & (is_equation | np.isinf(model.row_lower))
     if not defining.any():
         return model
     divisors = np.where(defining, model.row_sums(is_continuous * rows.data), 1.0)
-    quotients = rows.data / divisors[entry_rows]
+    quotients, doubts = rows.data / divisors[entry_rows], model.allowances() / np.abs(divisors)
     defining &= model.row_sums((quotients != np.rint(quotients)) | (np.abs(quotients) > 1e6)) == 0
-    defining &= model.row_upper / divisors == np.rint(model.row_upper / divisors)
-    doubts = model.allowances() / np.abs(divisors)
-    chosen = (defining & (doubts <= NEARLY_WHOLE))[entry_rows] & is_continuous
-    moves = np.zeros(len(model.cost))  # how far a point that counts is from the whole number
-    moves[rows.indices[chosen]] = doubts[entry_rows[chosen]]
-    implied = np.bincount(rows.indices[chosen], minlength=len(moves)) > 0
+    defining &= (model.row_upper / divisors == np.rint(model.row_upper / divisors)) & (doubts <= NEARLY_WHOLE)
+    chosen, rises = defining[entry_rows] & is_continuous, model.cost < 0
+    stops = chosen & ((rows.data > 0) == rises[rows.indices])
+    bound, locks = np.where(rises, [model.upper, model.locks[1]], [model.lower, model.locks[0]])
+    is_pushed = (model.cost != 0) & (bound == np.rint(bound)) & (np.bincount(rows.indices, stops, n) == locks)
+    chosen = (chosen & is_equation[entry_rows]) | (stops & is_pushed[rows.indices])
+    moves = np.zeros(n)  # how far a point that counts is from the whole number
+    np.maximum.at(moves, rows.indices[chosen], doubts[entry_rows[chosen]])
+    implied = np.bincount(rows.indices[chosen], minlength=n) > 0
+    if not implied.any():
+        return model
     lower = np.where(implied, np.ceil(model.lower - moves) + 0.0, model.lower)
     upper = np.where(implied, np.floor(model.upper + moves), model.upper)
     error = model.row_error + model.row_sizes(moves)
