@@ -114,7 +114,7 @@ def _flows(rng):
 
 
 def _network(rng):
-    """Arcs with a fixed charge, for one commodity. The flows cost nothing, so a point needs only to reach the demands."""
+    """Arcs with a fixed charge, for one commodity. The flows cost nothing, so they need only to be possible."""
     nodes, arcs = 6, 14
     tails = rng.integers(0, nodes, arcs)
     tails[:2] = 0

@@ -13,6 +13,7 @@ from cython.cimports.cpython.exc import PyErr_CheckSignals
 from cython.cimports.dcp.solvers.integer.conflicts import Learner
 from cython.cimports.dcp.solvers.integer.domain import DECIDED, GIVEN
 from cython.cimports.dcp.solvers.memory import Arena, doubles_of
+from cython.cimports.dcp.solvers.simplex.chance import uniform
 from cython.cimports.dcp.solvers.simplex.sparse import Vector
 from cython.cimports.libc.math import INFINITY, fabs
 
@@ -87,8 +88,7 @@ class Backtracker:
         for k in range(rows.start[side >> 1], rows.start[side >> 1] + rows.count[side >> 1]):
             j = rows.index[k]
             if (rows.value[k] < 0) == (side & 1) and domain.lower[j] < domain.upper[j]:
-                self.seed = self.seed * 48271 % 2147483647
-                price = (max(self.cost[j], 0.0) + 1e-9) * (1 + self.seed / 2147483647.0) / fabs(rows.value[k])
+                price = (max(self.cost[j], 0.0) + 1e-9) * (1 + uniform(cython.address(self.seed))) / fabs(rows.value[k])
                 if price < least:
                     best, least = j, price
         return best

@@ -1,4 +1,4 @@
-"""Ways to an integer point from the optimum of a relaxation."""
+"""Which heuristic looks for integer points, and when."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from dcp.solvers.integer.state import NodeState
 
 STRETCH = 1e8  # work of a search for a first point, between two looks at the clock
 JUMP_SHARE, BACKTRACKING_SHARE = 0.03, 0.5  # of the effort of a dive that leaves the search without a point
+LEAST_SHARE = 0.02  # of the effort, for dives and for neighbourhoods that have long found nothing
 LEAST_WORK = 3e6  # that the neighbourhoods must have earned before one is searched
 
 
@@ -88,7 +89,7 @@ class Heuristics:
         self._state, self._explore = state, explore
         self._diver, self._random, self._explorations = Diver(state), np.random.default_rng(0), 0
         self._first_point = FirstPoint(state)
-        self._dive_luck = self._luck = 0.3  # the part of the recent tries that found a better point
+        self._dive_success = self._success = 0.3  # the part of the recent tries that found a better point
         self._dive_credit = self._paid_until = 0.0
         self._credit = -2 * LEAST_WORK / state.model.pivot_work  # most searches end before it would pay
         # The share of the open integers that each neighbourhood aims to hold.
@@ -96,11 +97,11 @@ class Heuristics:
 
     @property
     def _dive_share(self) -> float:
-        return 0.02 + 0.4 * self._dive_luck if self._state.incumbent.objective < np.inf else 0.25
+        return LEAST_SHARE + 0.4 * self._dive_success if self._state.incumbent.objective < np.inf else 0.25
 
     @property
     def _share(self) -> float:
-        return 0.02 + 0.6 * self._luck
+        return LEAST_SHARE + 0.6 * self._success
 
     @property
     def due(self) -> float:
@@ -124,7 +125,7 @@ class Heuristics:
                 jump_from(state, x, JUMP_SHARE * (relaxation.effort - effort) * state.model.pivot_work)
             if self._first_point.is_wanted:
                 self._first_point.search(BACKTRACKING_SHARE * (relaxation.effort - effort))
-            self._dive_luck += 0.3 * ((incumbent.objective < best) - self._dive_luck)
+            self._dive_success += 0.3 * ((incumbent.objective < best) - self._dive_success)
             self._dive_credit -= relaxation.effort - effort
         while self._explore and self._may_explore() and bound < incumbent.good_enough:
             self._search_neighbourhood(self._explore, x, cheapness)
@@ -160,4 +161,4 @@ class Heuristics:
         self._explorations += 1
         effort = 20 + (found.work + domain.work - work) / model.pivot_work
         self._credit -= effort * (0.6 if is_success else 1.0)
-        self._luck += 0.3 * (is_success - self._luck)
+        self._success += 0.3 * (is_success - self._success)

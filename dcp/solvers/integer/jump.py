@@ -10,6 +10,7 @@ from typing import Any
 import cython
 from cython.cimports.dcp.solvers.integer.domain import Domain
 from cython.cimports.dcp.solvers.memory import Arena, doubles_of
+from cython.cimports.dcp.solvers.simplex.chance import uniform
 from cython.cimports.libc.math import ceil, fabs, floor
 from cython.cimports.libc.string import memcpy
 
@@ -59,8 +60,7 @@ class Jumper:
         return bool(found)
 
     def random(self, count: cython.int) -> cython.int:
-        self.seed = self.seed * 48271 % 2147483647
-        return self.seed % count
+        return cython.cast(cython.int, count * uniform(cython.address(self.seed)))
 
     def violation(self, i: cython.int, activity: cython.double) -> cython.double:
         excess = max(activity - self.sides[2 * i + 1], -activity - self.sides[2 * i])

@@ -25,7 +25,7 @@ cdef class LinearRelaxation(Relaxation):
     cdef readonly Driver lp
     cdef readonly Pool pool
     cdef Certifier certifier
-    cdef double offset, tolerance
+    cdef double offset, tolerance, finest
     cdef bint is_infeasible
     cdef int certified(self, double cutoff, int max_iters) except -1
     cdef int solve_with_care(self) except -1

@@ -18,7 +18,8 @@ from dcp.solvers.simplex import Side, WarmLP
 
 PRECISION = cython.declare(cython.double, rounding.PRECISION)
 SET_UP = cython.declare(cython.int, 5)  # iterations that take as long as starting and certifying a solve
-FINEST = 2e-15  # of the largest value: a finer primal tolerance would have the method pivot on rounding error for ever
+FINEST = 1e-15  # primal tolerance, which is the last digit of 1
+SHARP_ITERS = cython.declare(cython.int, 200)  # for a solve with a finer tolerance, which may pivot on rounding error
 SPARE_ROWS = 500  # for cuts, beyond one for each column
 
 
@@ -82,7 +83,7 @@ class LinearRelaxation(Relaxation):
         lp.shrink_units(8 / lp.scale[:n].max(where=model.integer, initial=1.0), 1e4 * lp.smallest_cost())
         Relaxation.__init__(self, lp.lower[:n], lp.upper[:n], lp.values[:n], np.zeros(n), 4)
         self.model, self.lp, self.offset, self.is_infeasible = model, lp, model.offset, False
-        self.tolerance = lp.tableau.primal_tolerance
+        self.tolerance = self.finest = lp.tableau.primal_tolerance  # the usual one, and the least at this node
         # A point's continuous variables are solved for with the rows as they stand, so they gain nothing by an error.
         is_solved_for = model.cost[~model.integer].any() & (model.row_sums(~model.integer[model.rows.indices]) > 0)
         self.pool, shares = Pool(model, lp.tableau), np.where(is_solved_for, PRECISION / rounding.ROUNDING, 1.0)
@@ -98,7 +99,11 @@ class LinearRelaxation(Relaxation):
             self.bound = -INFINITY
             return STOPPED
         before = self.lp.tableau.iterations
-        outcome = self.certified(cutoff, max_iters)
+        is_sharp: cython.bint = self.lp.tableau.primal_tolerance < self.tolerance and max_iters < 0
+        outcome = self.certified(cutoff, SHARP_ITERS if is_sharp else max_iters)
+        if is_sharp and outcome == STOPPED:
+            self.lp.tableau.primal_tolerance, self.finest = self.tolerance, 0.0
+            outcome = self.certified(cutoff, max_iters)
         if outcome == FAILED and max_iters < 0:
             outcome = self.solve_with_care()
             if outcome == FAILED:
@@ -139,15 +144,14 @@ class LinearRelaxation(Relaxation):
     def sharpen(self) -> cython.bint:
         lp: Any = cython.cast(object, self.lp)
         excess = np.maximum(lp.lower - lp.values, lp.values - lp.upper) - PRECISION * np.abs(lp.values)
-        finest = FINEST * np.abs(lp.values / lp.scale).max(initial=1.0)
-        tolerance = max((excess / lp.scale).max(initial=0.0) / 16, finest)
-        if not tolerance < 0.5 * self.lp.tableau.primal_tolerance or not (excess / lp.scale > tolerance).any():
+        tolerance = (excess / lp.scale).max(initial=0.0) / 16
+        if not FINEST <= tolerance < 0.5 * self.finest:
             return False
-        self.lp.tableau.primal_tolerance = tolerance
+        self.lp.tableau.primal_tolerance = self.finest = tolerance
         return True
 
     def unsharpen(self) -> cython.void:
-        self.lp.tableau.primal_tolerance = self.tolerance
+        self.lp.tableau.primal_tolerance = self.finest = self.tolerance
 
     def basis_size(self) -> cython.Py_ssize_t:
         return 2 + (self.pool.n + self.pool.own) // 16 + 2 * (self.lp.tableau.m - self.pool.own)

@@ -21,7 +21,10 @@ STRETCH_NODES = 64
 SYMMETRY_NODES = 30  # a search that ends sooner does not look for symmetry
 FIRST_RETURN = 6e7  # work, after which a search goes back to cut its root with more patience
 YOUNG_TREE = 4  # nodes: so small a tree is begun anew after such cuts, whatever they gain
-LEAST_FIXED = 5  # integers, for a restart
+GAIN_OF_TREE, GAIN_OF_GAP = 0.3, 0.03  # what those cuts must gain of each for a larger tree to be begun anew
+# A restart needs this share of the integers to be fixed, in a tree of fewer nodes or in one of more.
+FIXED_EARLY, EARLY_NODES, FIXED_LATE = 0.2, 1000, 0.6
+LEAST_FIXED = 5  # and that share must be more integers than this
 
 
 class Search:
@@ -73,7 +76,7 @@ class Search:
                     relaxation.iterations + progress.budget.iterations_left(2**53),
                 )
         tree.end_plunge()
-        if tree.is_finished() and tree.least_open >= self.state.cutoff:
+        if tree.least_open >= self.state.cutoff:
             tree.clear()
         return False
 
@@ -96,22 +99,23 @@ class Search:
         cutter.strengthen(500, 3 * effort * state.model.pivot_work, perf_counter() + seconds, is_patient=True)
         outcome = state.solve()
         tree.keep_root_basis()
-        least_gain = max(0.3 * (proved - before), 0.03 * min(state.cutoff - before, abs(before)), 1e-9 * abs(before))
+        gap = min(state.cutoff - before, abs(before))
+        least_gain = max(GAIN_OF_TREE * (proved - before), GAIN_OF_GAP * gap, 1e-9 * abs(before))
         if outcome == Outcome.CUT_OFF:
             tree.clear()
         elif relaxation.bound - before > least_gain:
             self._progress.note("restarting with more cuts")
-            tree.replant(proved)
+            tree.begin_anew(proved)
             self._next_return = 2.0 * relaxation.effort
         elif cutter.is_idle or tree.nodes < YOUNG_TREE:
-            tree.replant(proved)
+            tree.begin_anew(proved)
 
     def _find_symmetry(self) -> None:
         model, self._symmetry_at = self.state.model, math.inf
         work = 3e5 + 0.05 * self._relaxation.effort * model.pivot_work
         if generators := Detector(model, work).generators():
             self._progress.note(f"symmetry: {len(generators)} generators")
-            self.tree.replant(self.bound)
+            self.tree.begin_anew(self.bound)
             self.tree.orbits = Orbits(self.state.domain, generators)
 
     def _fix_by_root_costs(self) -> bool:
@@ -128,4 +132,8 @@ class Search:
             tree.clear()
             return False
         tree.fixings = domain.fixings
-        return domain.fixings > (0.2 if tree.nodes < 1000 else 0.6) * len(state.integers) > LEAST_FIXED
+        return (
+            domain.fixings
+            > (FIXED_EARLY if tree.nodes < EARLY_NODES else FIXED_LATE) * len(state.integers)
+            > LEAST_FIXED
+        )

@@ -41,8 +41,9 @@ def reduced(model: IntegerModel) -> IntegerModel:
     costs = np.abs(model.cost)
     is_apart = costs > WIDEST_COSTS * costs.min(where=costs > 0, initial=np.inf)
     is_apart[entries[is_blurred[model.entry_rows]]] = True
-    flags = model.integer, model.guarded, np.append(is_apart, is_blurred[order])
-    space.restrict(*(flag.astype(np.int32) for flag in flags), model.row_error[order], allowances[order])
+    integer, guarded = model.integer.astype(np.int32), model.guarded.astype(np.int32)
+    blurred = np.append(is_apart, is_blurred[order]).astype(np.int32)
+    space.restrict(integer, guarded, blurred, model.row_error[order], allowances[order])
     Reducer(space).run()
     if not space.removed:
         return model

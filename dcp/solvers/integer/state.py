@@ -27,7 +27,7 @@ class NodeState:
     ) -> None:
         arena: Arena = Arena()
         self.arena, self.model, self.relaxation, self.incumbent, self.lazy = arena, model, relaxation, incumbent, lazy
-        self.linear = relaxation if isinstance(relaxation, LinearRelaxation) else None
+        self.linear: Any = relaxation if isinstance(relaxation, LinearRelaxation) else None
         self.lower, self.upper, self.integers = relaxation.lower, relaxation.upper, np.flatnonzero(model.integer)
         self.x, self.reduced_costs = doubles_of(relaxation.x), doubles_of(relaxation.reduced_costs)
         self.base = np.array([self.lower, self.upper])  # the bounds that hold at every node

@@ -49,7 +49,7 @@ class Tree:
         self.fixed_for, self.fixings = INFINITY, 0  # the cutoff and the fixed integers when the base was last tightened
         self.abandoned = INFINITY  # the least bound of a node that was left unsolved
         self.root_snapshot = self.snapshots.take(1, False)
-        self.replant(proved)
+        self.begin_anew(proved)
 
     @property
     def bound(self) -> float:
@@ -83,8 +83,8 @@ class Tree:
         while self.open.count:
             self.snapshots.release(self.open.pop_last().snapshot)
 
-    def replant(self, proved: float) -> None:
-        """Begin anew from the root."""
+    def begin_anew(self, proved: float) -> None:
+        """Leave only the root open."""
         self.clear()
         self.snapshots.slots[self.root_snapshot].users += 1
         self.open.insert(Node(proved, -INFINITY, Branch(-1, 0, 0, 0, 0), False, self.root_snapshot, 0, 0))

@@ -114,7 +114,7 @@ class Lines:
             self.reserve(line, start[line + 1] - start[line])
             for k in range(start[line], start[line + 1]):
                 if value[k] != 0:
-                    self.push(line, index[k], value[k])
+                    self.push(line, index[k], value[k])  # type: ignore[attr-defined]
         return 0
 
     def export(self, lines: cython.int) -> Any:

@@ -12,6 +12,7 @@ from typing import Any
 
 import cython
 from cython.cimports.dcp.solvers.memory import Arena, double_array, doubles_of, int_array, ints_of
+from cython.cimports.dcp.solvers.simplex.chance import uniform
 from cython.cimports.dcp.solvers.simplex.codes import BASIC, FIXED, FREE, LOWER, UPPER
 from cython.cimports.dcp.solvers.simplex.factor import BasisFactor
 from cython.cimports.dcp.solvers.simplex.sparse import Lines, Vector
@@ -404,8 +405,7 @@ class Tableau:
 
     def random(self) -> cython.double:
         """Between 1 and 2, and the same sequence in every solve."""
-        self.seed = self.seed * 48271 % 2147483647
-        return 1.0 + self.seed / 2147483647.0
+        return 1.0 + uniform(cython.address(self.seed))
 
     def count_iteration(
         self, primal_error: cython.double, dual_error: cython.double, step: cython.double

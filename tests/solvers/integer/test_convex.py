@@ -158,3 +158,29 @@ def test_cblib(name):
     with open(PROBLEMS / "index.csv") as index:
         row = next(row for row in csv.DictReader(index) if row["file"] == f"integer_conic/{name}.cbf.gz")
     assert_matches(solve(read_model(PROBLEMS / row["file"]).program), row)
+
+
+@pytest.mark.parametrize(
+    "loss",
+    [
+        lambda e: cp.sum(cp.square(e)),
+        lambda e: cp.sum(cp.power(e, 4)),
+        lambda e: cp.norm(e),
+        lambda e: cp.sum(cp.square(e + 0.2)),  # the absolute value matters in these two
+        lambda e: cp.square(cp.sum(e)),
+    ],
+)
+def test_an_absolute_value_inside_a_loss_against_enumeration(loss):
+    targets, k = np.array([0.4, -1.3, 0.45, 1.6]), cp.Variable(4, integer=True)
+    problem = cp.Problem(cp.Minimize(loss(cp.abs(k - targets))), [cp.sum(k) == 3])
+    points = [point for point in itertools.product(range(-2, 4), repeat=4) if sum(point) == 3]
+    assert problem.solve() == pytest.approx(min(loss(np.abs(point - targets)).value for point in points), rel=1e-6)
+    assert problem.status == "optimal"
+
+
+def test_the_square_of_an_absolute_value_is_seen_as_a_function_of_an_integer():
+    k = cp.Variable(50, integer=True)
+    errors = cp.abs(k - np.random.default_rng(0).uniform(-5, 5, 50))
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.square(errors))), [cp.sum(k) == 7])
+    problem.solve(max_nodes=100)
+    assert problem.status == "optimal"

@@ -6,8 +6,9 @@ import pytest
 from support.integer import cutting, fixed_charge_program, pure_program
 from support.simplex import feasible_points, highs, inequalities
 
-from dcp.solvers.integer.model import IntegerModel
+from dcp.solvers import ConeProgram, Cones, solve
 from dcp.solvers.integer.cuts.parity import separate_by_parity
+from dcp.solvers.integer.model import IntegerModel
 from dcp.solvers.simplex import WarmLP
 
 
@@ -52,6 +53,34 @@ def test_no_flow_cover_removes_a_flow():
         lp.solve()
         assert (rows @ np.concatenate([lp.values[:80], lp.values[:80] > 1e-9, [-1]]) <= 1e-7).all()
     assert separator.flow_covers > 10
+
+
+@pytest.mark.parametrize("bounds", [(0, 9), (-np.inf, np.inf)])
+def test_a_row_of_two_entries_is_rounded(bounds):
+    lower, upper = np.array([bounds, (0, np.inf)]).T
+    program = inequalities([-1, 2], [[1, -1]], [2.3], lower=lower, upper=upper, integer=[True, False])
+    assert with_cuts(program)[1].bound == pytest.approx(-2)
+
+
+def test_minimum_cuts_close_the_gap_of_a_steiner_tree():
+    rng, side = np.random.default_rng(0), 7
+    grid = np.arange(side**2).reshape(side, side)
+    first, second = np.append(grid[:-1], grid[:, :-1]), np.append(grid[1:], grid[:, 1:])
+    inflow = (np.eye(side**2)[np.append(first, second)] - np.eye(side**2)[np.append(second, first)]).T[1:]
+    arcs, demand = inflow.shape[1], 1.0 * (rng.random(side**2 - 1) < 0.3)
+    A, upper = (
+        np.block([[inflow, 0 * inflow], [np.eye(arcs), -demand.sum() * np.eye(arcs)]]),
+        np.repeat([np.inf, 1], arcs),
+    )
+    q, b = np.append(np.zeros(arcs), np.tile(rng.integers(10, 40, arcs // 2), 2)), np.append(demand, np.zeros(arcs))
+    program = ConeProgram(q=q, A=A, b=b, cones=Cones(len(demand), arcs), lower=0, upper=upper, integer=upper == 1)
+    cutter, state = cutting(IntegerModel.of(program))
+    for _ in range(40):
+        state.solve()
+        cutter.separator.load()
+        cutter.networks.separate(1e6)
+        state.relaxation.pool.enforce(1e9)
+    assert state.relaxation.bound == pytest.approx(solve(program).objective, rel=0.01)
 
 
 def test_a_clique_is_found_from_its_edges():

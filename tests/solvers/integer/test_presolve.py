@@ -8,8 +8,8 @@ from dcp.solvers.integer.presolve import presolve, probed, propagated
 
 
 def test_a_big_m_is_cut_down_to_the_bound_it_guards():
-    program = inequalities([-1, 3], [[1, -1e9]], [0], lower=0, upper=[7.5, 1], integer=[False, True])
-    assert presolve(IntegerModel.of(program))[0].rows.toarray().tolist() == [[1, -7.5]]
+    program = inequalities([-1, -2, 3], [[1, 1, -1e9]], [0], lower=0, upper=[3, 4.5, 1], integer=[False, False, True])
+    assert presolve(IntegerModel.of(program))[0].rows.toarray().tolist() == [[1, 1, -7.5]]
 
 
 def test_bounds_pass_along_a_chain_of_rows():
@@ -47,3 +47,9 @@ def test_the_step_of_the_objective(q, step):
 def test_presolve_stops_at_its_deadline():
     model = IntegerModel.of(inequalities([1, 1], [[1, 1]], [5], lower=0, upper=1, integer=True))
     assert len(presolve(model)[0].cost) == 0 and presolve(model, deadline=0.0)[0] is model
+
+
+def test_a_variable_that_only_names_the_objective_passes_its_cost_on():
+    A, b, integer = [[300, 700, 500, -1], [-2, -3, -4, 0]], [0, -7.5], [True, True, True, False]
+    model = presolve(IntegerModel.of(inequalities([0, 0, 0, 1], A, b, lower=0, integer=integer)))[0]
+    assert (model.cost.tolist(), model.objective_step) == ([300, 700, 500], 100)

@@ -107,7 +107,7 @@ def test_steps_at_the_edge_of_precision(seed):
     assert_steps_keep_points(exact)
 
 
-@pytest.mark.parametrize("seed", [3718, 4369, 5451, 5563])  # margins that no branch on a wide integer can close
+@pytest.mark.parametrize("seed", [3718, 4369, 5451, 5563, 10242, 14359])  # margins that no wide integer can close
 def test_searches_at_the_edge_of_precision(monkeypatch, seed):
     assert assert_search_is_right(ExactProgram(seed), monkeypatch, bool(seed % 2), bool(seed // 2 % 2)) < 100
 

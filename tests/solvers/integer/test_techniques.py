@@ -5,6 +5,9 @@ import pytest
 from support.searches import TECHNIQUES, enumerated_program, is_right
 
 import dcp as cp
+from dcp.solvers import ConeProgram, Cones
+from dcp.solvers.integer.backtracking import Backtracker
+from dcp.solvers.integer.conflicts import Learner
 from dcp.solvers.integer.model import IntegerModel
 from dcp.solvers.integer.symmetry import Detector
 
@@ -35,3 +38,24 @@ def test_interchangeable_colours_are_not_tried_in_every_order():
     x, used = cp.Variable((n, 8), boolean=True), cp.Variable((1, 8), boolean=True)
     problem = cp.Problem(cp.Minimize(cp.sum(used)), [cp.sum(x, axis=1) == 1, x[first] + x[second] <= used])
     assert (problem.solve(max_nodes=1500), problem.status) == (5, "optimal")
+
+
+@pytest.mark.parametrize("side, is_possible", [(3, False), (12, True)])
+def test_backtracking_settles_the_queens(side, is_possible):
+    row, column = np.indices((side, side)).reshape(2, -1)
+    lines = [np.eye(2 * side)[line].T for line in (row, column, row + column, row - column)]
+    A = np.vstack([lines[0][:side], lines[1][:side], *lines[2:]])
+    cones = Cones(2 * side, 4 * side)
+    model = IntegerModel.of(
+        ConeProgram(q=0.0 * row, A=A, b=np.ones(len(A)), cones=cones, lower=0, upper=1, integer=True)
+    )
+    domain = model.domain(bounds := np.array([model.lower, model.upper]))
+    assert Backtracker(Learner(domain), model.cost).run(1e7) == is_possible != domain.is_empty
+    assert not is_possible or ((A @ bounds[0]).max() == 1 and bounds[0].sum() == side)
+
+
+def test_thousands_of_roundings_need_no_tree():
+    targets, k = np.random.default_rng(0).uniform(-5, 5, 1000), cp.Variable(1000, integer=True)
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.abs(k - targets))))
+    assert problem.solve(max_nodes=5) == pytest.approx(np.abs(targets - np.rint(targets)).sum())
+    assert problem.status == "optimal"

@@ -31,7 +31,7 @@ def without_absolute_values(program: ConeProgram) -> ConeProgram | None:
     is_unsigned &= widths == 2
     is_unsigned[:zero] = ((count(is_name[columns]) == 1) & (widths == 3) & (program.b == 0))[:zero]
     is_part = (is_plain & is_linear & (program.lower == 0) & (lengths == 2))[columns]
-    sums = np.flatnonzero(is_part & (is_unsigned & (count(is_part) == 2))[rows])
+    sums: Array = np.flatnonzero(is_part & (is_unsigned & (count(is_part) == 2))[rows])
     sums = sums[np.argsort(rows[sums], kind="stable")].reshape(-1, 2).T
     others = 2 * A.indptr[columns[sums]] + 1 - sums
     is_pair = (A.data[sums[0]] == A.data[sums[1]]) & (A.data[others[0]] == -A.data[others[1]])

@@ -26,7 +26,8 @@ class ConicRelaxation(Relaxation):
     def __init__(
         self, program: ConeProgram, model: IntegerModel, settings: Settings, budget: Budget, solver: NewSolver
     ) -> None:
-        super().__init__(model.lower.copy(), model.upper.copy(), *np.zeros((2, len(model.cost))), trials=1)
+        x, reduced_costs = np.zeros((2, len(model.cost)))
+        super().__init__(model.lower.copy(), model.upper.copy(), x, reduced_costs, trials=1)
         self._integer, self._carried, self._budget = program.integer, program._carried, budget
         self._offset = model.offset
         self._program = program._replace(integer=np.zeros_like(program.integer))

@@ -133,7 +133,7 @@ class Networks:
         return self.arcs[j].ends[1 - way] if self.arcs[j].ends[way] == i else -1
 
     def separate(self, work: cython.double) -> None:
-        """Half of the work goes to each kind of set. The next call goes on from the vertex at which this one stops."""
+        """Half of the work goes to each kind of set. The next call goes on with the sinks where this one stops."""
         separator, until, most = self.separator, self.separator.work + work / 2, self.separator.work + EARNED * work
         for _ in range(2 * self.count):
             if separator.work > min(until, most):
@@ -192,7 +192,7 @@ class Networks:
         return 0
 
     def find_path(self, sink: cython.int, way: cython.int) -> cython.int:
-        """The nearest supply with room to send to the sink, or −1. Then `queue` has the vertices that have such room."""
+        """The nearest supply with room to send to the sink. If it is −1, `queue` has the vertices with such room."""
         rows, head = self.rows, 0
         self.search += 1
         self.queue[0], self.reached, self.vertices[sink].seen = sink, 1, self.search

@@ -18,6 +18,7 @@ from dcp.solvers.simplex import Outcome
 
 TABLEAU_ROWS = 200
 LEAST_GAIN = 0.02  # of the gap, or of all that cuts have gained, in the last few rounds
+BRANCH_GAIN = 0.05  # of a node's gap: about what a branch closes
 SHARE = 0.1  # of the effort in the tree, for cuts that close as much of a node's gap as a branch does
 
 
@@ -72,7 +73,7 @@ class Cutter:
     @property
     def due(self) -> float:
         """The effort at which the gains of the cuts in the tree will have earned another round."""
-        merit = min((self._tree_gains + 0.1) / (self.tree_rounds + 1) / 0.05, 2.0)
+        merit = min((self._tree_gains + 0.1) / (self.tree_rounds + 1) / BRANCH_GAIN, 2.0)
         return self._root_effort + self._tree_effort / (SHARE * (merit + 0.05))
 
     def cut_node(self) -> int:

@@ -14,6 +14,7 @@ from cython.cimports.dcp.solvers.integer.cuts.separator import CUT_SET, TABLEAU_
 from cython.cimports.dcp.solvers.integer.domain import Domain
 from cython.cimports.dcp.solvers.integer.pool import Pool
 from cython.cimports.dcp.solvers.memory import Arena, doubles_of, ints_of
+from cython.cimports.dcp.solvers.simplex.chance import uniform
 from cython.cimports.dcp.solvers.simplex.sparse import Vector
 from cython.cimports.libc.math import INFINITY, fabs, floor, sqrt
 
@@ -83,8 +84,7 @@ class Separator:
                 self.slope[link], self.intercept[link] = sign * slope, sign * intercept
 
     def random(self) -> cython.double:
-        self.seed = self.seed * 48271 % 2147483647
-        return self.seed / 2147483647.0
+        return uniform(cython.address(self.seed))
 
     def slack(self, i: cython.int) -> cython.double:
         return min(self.gap[2 * (self.n + i)], self.gap[2 * (self.n + i) + 1])
