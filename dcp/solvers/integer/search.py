@@ -50,7 +50,7 @@ class Search:
     @property
     def bound(self) -> float:
         """No point that is yet to be found is better than this."""
-        return self.tree.bound
+        return max(self.tree.bound, self.state.rounded_up(self._cutter.root_bound) if self._cutter else -math.inf)
 
     @property
     def is_finished(self) -> bool:

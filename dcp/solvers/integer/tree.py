@@ -146,6 +146,8 @@ class Tree:
         outcome = state.solve()
         self.nodes += 1
         self.progress.nodes += 1
+        if outcome == OPTIMAL:
+            node.bound = max(node.bound, self.relaxation.bound)
         if branch.fraction and outcome in (OPTIMAL, CUT_OFF):
             self.selector.observe(branch, node.upwards, node.parent_optimum)
             if outcome == OPTIMAL:

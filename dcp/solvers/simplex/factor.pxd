@@ -35,7 +35,9 @@ cdef class BasisFactor:
     cdef int subtract(self, int row, int column, double entry) except -1 nogil
     cdef void solve(self, Vector vector, bint keep) noexcept nogil
     cdef void solve_transposed(self, Vector vector, bint keep) noexcept nogil
-    cdef void substitute(self, Lines lines, bint is_upper, bint forward, Vector vector) noexcept nogil
+    cdef void substitute_lower(self, Lines lines, bint forward, Vector vector) noexcept nogil
+    cdef void substitute_upper(self, Lines lines, bint forward, Vector vector) noexcept nogil
+    cdef bint substitute_sparse(self, Lines lines, bint divides, double density, Vector vector) noexcept nogil
     cdef void sweep(self, Lines lines, double* x, int* order, int length, bint forward, bint divides) noexcept nogil
     cdef int reach(self, Lines lines, Vector vector) noexcept nogil
     cdef int update(self, int row, double pivot) except -1 nogil

@@ -13,6 +13,7 @@ from cython.cimports.libc.math import INFINITY, fabs
 from cython.cimports.libc.string import memcpy
 
 TINY = cython.declare(cython.double, 1e-14)  # a solve drops what is smaller
+HYPERSPARSE = cython.declare(cython.double, 0.03)  # the density below which a solve searches for its pivots
 MAX_UPDATES = cython.declare(cython.int, 500)
 
 
@@ -204,62 +205,81 @@ class BasisFactor:
 
     def solve(self, vector: Vector, keep: cython.bint) -> cython.void:
         """vector ← B⁻¹ vector. `keep` says that it is the column that enters at the next update."""
-        self.substitute(self.lower, False, True, vector)
+        self.substitute_lower(self.lower, True, vector)
+        vector.halfway_density += 0.1 * (vector.count / (self.size + 1.0) - vector.halfway_density)
         for update in range(self.updates):
             change = self.etas.dot(update, vector.value)
             if fabs(change) > TINY:
                 vector.add(self.etas.index[self.etas.start[update] + self.etas.count[update]], change)
         if keep:
             self.spike.copy(vector)
-        self.substitute(self.upper, True, False, vector)
+        self.substitute_upper(self.upper, False, vector)
         vector.density += 0.1 * (vector.count / (self.size + 1.0) - vector.density)
 
     def solve_transposed(self, vector: Vector, keep: cython.bint) -> cython.void:
         """vector ← B⁻ᵀ vector. `keep` says that it is the unit vector of the row of the next update."""
-        self.substitute(self.upper_rows, True, True, vector)
+        self.substitute_upper(self.upper_rows, True, vector)
+        vector.halfway_density += 0.1 * (vector.count / (self.size + 1.0) - vector.halfway_density)
         if keep:
             self.eliminator.copy(vector)
         for update in range(self.updates - 1, -1, -1):
             value = vector.value[self.etas.index[self.etas.start[update] + self.etas.count[update]]]
             if fabs(value) > TINY:
                 vector.add_line(self.etas, update, value)
-        self.substitute(self.lower_rows, False, False, vector)
+        self.substitute_lower(self.lower_rows, False, vector)
         vector.density += 0.1 * (vector.count / (self.size + 1.0) - vector.density)
 
-    def substitute(self, lines: Lines, is_upper: cython.bint, forward: cython.bint, vector: Vector) -> cython.void:
-        """One triangular solve. A sparse result visits only the pivots that the vector can reach."""
-        if lines.used == 0 and not is_upper:
+    def substitute_lower(self, lines: Lines, forward: cython.bint, vector: Vector) -> cython.void:
+        """L is mostly the identity, so the index is kept up as its few lines are applied."""
+        density = vector.halfway_density if forward else vector.density
+        if lines.used == 0 or self.substitute_sparse(lines, False, density, vector):
             return
-        x, nonzeros, count, tiny, diagonal = vector.value, vector.index, 0, TINY, self.diagonal
-        if vector.density < 0.03 and vector.count < 0.03 * self.size:
-            reached = self.reach(lines, vector)
-            self.sweep(lines, x, self.reached, reached, False, is_upper)
-            for k in range(reached):
-                i = nonzeros[count] = self.reached[k]
-                x[i] = x[i] if fabs(x[i]) > tiny else 0.0
-                count += 1 if x[i] != 0 else 0
-        else:
-            if not is_upper:
-                order = self.lower_order if forward else self.lower_row_order
-                self.sweep(lines, x, order, self.lower_length if forward else self.lower_row_length, forward, False)
-            else:
-                # No other pivot changes those of the columns with one entry, which are first in U.
-                for k in range(vector.count if forward else 0):
-                    self.reached[count] = nonzeros[k]
-                    count += 1 if self.rank[nonzeros[k]] < self.singletons else 0
-                self.sweep(lines, x, self.reached, count, True, True)
-                self.sweep(
-                    lines, x, self.order + self.singletons, self.size + self.updates - self.singletons, forward, True
-                )
-            count = 0
-            for i in range(self.size):
-                nonzeros[count] = i
-                count += 1 if fabs(x[i]) > tiny else 0
-            for i in range(self.size):
-                x[i] = x[i] if fabs(x[i]) > tiny else 0.0
-        for k in range(count if is_upper else 0):
-            x[nonzeros[k]] /= diagonal[nonzeros[k]]
+        x, nonzeros, count, tiny = vector.value, vector.index, 0, TINY
+        order = self.lower_order if forward else self.lower_row_order
+        length = self.lower_length if forward else self.lower_row_length
+        if lines.used > 2 * self.size and density > 0.2:
+            self.sweep(lines, x, order, length, forward, False)
+            vector.reindex(self.size, tiny)
+            return
+        for k in range(length):
+            i = order[k if forward else length - 1 - k]
+            if fabs(x[i]) > tiny:
+                vector.add_line(lines, i, -x[i])
+        for k in range(vector.count):
+            i = nonzeros[count] = nonzeros[k]
+            x[i] = x[i] if fabs(x[i]) > tiny else 0.0
+            count += 1 if x[i] != 0 else 0
         vector.count = count
+
+    def substitute_upper(self, lines: Lines, forward: cython.bint, vector: Vector) -> cython.void:
+        x, nonzeros, count, diagonal = vector.value, vector.index, 0, self.diagonal
+        if not self.substitute_sparse(lines, True, vector.halfway_density if forward else vector.density, vector):
+            # No other pivot changes those of the columns with one entry, which are first in U.
+            for k in range(vector.count if forward else 0):
+                self.reached[count] = nonzeros[k]
+                count += 1 if self.rank[nonzeros[k]] < self.singletons else 0
+            self.sweep(lines, x, self.reached, count, True, True)
+            self.sweep(
+                lines, x, self.order + self.singletons, self.size + self.updates - self.singletons, forward, True
+            )
+            vector.reindex(self.size, TINY)
+        for k in range(vector.count):
+            x[nonzeros[k]] /= diagonal[nonzeros[k]]
+
+    def substitute_sparse(
+        self, lines: Lines, divides: cython.bint, density: cython.double, vector: Vector
+    ) -> cython.bint:
+        """Visit only the pivots that the vector can reach, unless the result is likely to be dense: then False."""
+        if density >= HYPERSPARSE or vector.count >= HYPERSPARSE * self.size:
+            return False
+        x, nonzeros, count, tiny, reached = vector.value, vector.index, 0, TINY, self.reach(lines, vector)
+        self.sweep(lines, x, self.reached, reached, False, divides)
+        for k in range(reached):
+            i = nonzeros[count] = self.reached[k]
+            x[i] = x[i] if fabs(x[i]) > tiny else 0.0
+            count += 1 if x[i] != 0 else 0
+        vector.count = count
+        return True
 
     def sweep(
         self,
@@ -271,14 +291,8 @@ class BasisFactor:
         divides: cython.bint,
     ) -> cython.void:
         """Eliminate by some pivots in turn. Their own entries of x are left undivided."""
-        index, value, starts, counts, diagonal, tiny = (
-            lines.index,
-            lines.value,
-            lines.start,
-            lines.count,
-            self.diagonal,
-            TINY,
-        )
+        index, value, starts, counts = lines.index, lines.value, lines.start, lines.count
+        diagonal, tiny = self.diagonal, TINY
         step = 1 if forward else -1
         place = -1 if forward else length
         for _ in range(length):

@@ -54,9 +54,10 @@ cdef class Vector:
     cdef double* value
     cdef int* index
     cdef int count
-    cdef double density
+    cdef double density, halfway_density
     cdef void clear(self) noexcept nogil
     cdef void copy(self, Vector other) noexcept nogil
+    cdef void reindex(self, int size, double tiny) noexcept nogil
 
     cdef inline void add(self, int i, double amount) noexcept nogil:
         if self.value[i] == 0:

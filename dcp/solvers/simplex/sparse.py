@@ -7,6 +7,7 @@ from typing import Any
 
 import cython
 from cython.cimports.dcp.solvers.memory import Arena, double_array, doubles_of, int_array, ints_of
+from cython.cimports.libc.math import fabs
 from cython.cimports.libc.stdlib import free, qsort, realloc
 from cython.cimports.libc.string import memcpy, memset
 
@@ -18,12 +19,22 @@ class Vector:
         self.value = arena.doubles(size + 1)
         self.index = arena.ints(size + 1)
         self.count = 0
-        self.density = 0.0  # of recent solves into this vector
+        self.density = self.halfway_density = 0.0  # of recent solves into this vector, and after their first triangle
 
     def clear(self) -> cython.void:
         for k in range(self.count):
             self.value[self.index[k]] = 0.0
         self.count = 0
+
+    def reindex(self, size: cython.int, tiny: cython.double) -> cython.void:
+        """After the values have changed without the index. Those up to `tiny` become 0."""
+        value, index, count = self.value, self.index, 0
+        for i in range(size):
+            index[count] = i
+            count += 1 if fabs(value[i]) > tiny else 0
+        for i in range(size):
+            value[i] = value[i] if fabs(value[i]) > tiny else 0.0
+        self.count = count
 
     def copy(self, other: Vector) -> cython.void:
         self.clear()

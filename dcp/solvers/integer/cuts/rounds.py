@@ -29,6 +29,7 @@ class Cutter:
         self.separator = Separator(model, relaxation.pool, state.domain, variable_bounds(model, found))
         self._sums, self.networks = RowSums(self.separator), Networks(self.separator)
         self.is_idle, self._uncut = False, relaxation.bound
+        self.root_bound = relaxation.bound
         self.cliques = conflict_graph(model, found)
         self._work = 3e5 + min(100.0 * model.rows.nnz, 1.5e6 + 5.0 * model.rows.nnz)  # for each kind of cut in a round
         self.tree_rounds, self._tree_gains, self._tree_effort, self._root_effort = 0, 0.0, 0.0, float(relaxation.effort)
@@ -55,6 +56,7 @@ class Cutter:
                 break
             relaxation.pool.grow_older()
             bounds.append(relaxation.bound)
+            self.root_bound = max(self.root_bound, relaxation.bound)
             # On a large face of optima the bound stands still while the cuts drive the point across it.
             distance = float(np.abs(relaxation.x - first_x)[state.integers].sum())
             moved_at, furthest = (turn, distance) if distance > 1.01 * furthest else (moved_at, furthest)
