@@ -12,7 +12,7 @@ cdef class Backtracker:
     cdef Learner learner
     cdef Vector activity
     cdef unsigned long long seed
-    cdef double patience
+    cdef double patience, deadline
     cdef double* weights
     cdef double* cost
     cdef int descend(self, double until) except -1

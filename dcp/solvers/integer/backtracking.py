@@ -6,6 +6,7 @@ lower bound. The point at the lower bounds is mended one row at a time: first th
 how often it has led to failure (Boussemart, Hemery, Lecoutre and Sais).
 """
 
+from time import perf_counter
 from typing import Any
 
 import cython
@@ -22,23 +23,23 @@ GROWTH = cython.declare(cython.double, 1.2)  # of that number, from one start to
 
 
 class Backtracker:
-    def __init__(self, learner: Learner, cost: Any) -> None:
+    def __init__(self, learner: Learner, cost: Any, deadline: cython.double) -> None:
         arena: Arena = Arena()
         self.arena, self.learner, self.domain, self.cost = arena, learner, learner.domain, doubles_of(cost)
         self.activity, self.weights = Vector(arena, self.domain.m), arena.doubles(2 * self.domain.m)
-        self.failures, self.seed, self.patience = 0, 1, FIRST_PATIENCE
+        self.failures, self.seed, self.patience, self.deadline = 0, 1, FIRST_PATIENCE, deadline
 
     def run(self, work: cython.double) -> bool:
         """Whether the domain's lower bounds are now a point. What it proves on the way stays in the domain."""
         until = self.domain.work + work
-        while self.domain.work < until and not self.domain.is_empty:
+        while self.domain.work < until and not self.domain.is_empty and perf_counter() < self.deadline:
             if self.domain.enter(cython.NULL, 0) and self.descend(until):
                 return True
         return False
 
     def descend(self, until: cython.double) -> cython.int:
         domain, last = self.domain, self.failures + self.patience
-        while domain.work < until and self.failures < last:
+        while domain.work < until and self.failures < last and perf_counter() < self.deadline:
             PyErr_CheckSignals()
             side = self.tightest_broken_side()
             if side < 0:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,6 @@ from dcp.solvers.integer.jump import Jumper
 from dcp.solvers.integer.model import IntegerModel
 from dcp.solvers.integer.state import NodeState
 
-STRETCH = 1e8  # work of a search for a first point, between two looks at the clock
 JUMP_SHARE, BACKTRACKING_SHARE = 0.03, 0.5  # of the effort of a dive that leaves the search without a point
 LEAST_SHARE = 0.02  # of the effort, for dives and for neighbourhoods that have long found nothing
 LEAST_WORK = 3e6  # that the neighbourhoods must have earned before one is searched
@@ -45,7 +43,9 @@ class FirstPoint:
     def __init__(self, state: NodeState) -> None:
         self._state, model = state, state.model
         suits = model.integer.all() and np.isfinite(model.lower).all() and state.lazy is None and model.sets is None
-        self._backtracker = Backtracker(state.learner, model.cost) if suits and state.linear is not None else None
+        self._backtracker = None
+        if suits and state.linear is not None:
+            self._backtracker = Backtracker(state.learner, model.cost, state.linear.lp.deadline)
 
     @property
     def is_wanted(self) -> bool:
@@ -53,12 +53,10 @@ class FirstPoint:
 
     def search(self, effort: float) -> None:
         """Leaves the bounds at the base."""
-        state, work = self._state, effort * self._state.model.pivot_work
-        while self._backtracker is not None and work > 0 and perf_counter() < state.linear.lp.deadline:
-            if self._backtracker.run(min(work, STRETCH)):
-                state.offer(state.lower)
-                self._backtracker = None
-            work -= STRETCH
+        state = self._state
+        if self._backtracker is not None and self._backtracker.run(effort * state.model.pivot_work):
+            state.offer(state.lower)
+            self._backtracker = None
         state.domain.return_to_base()
 
 

@@ -50,7 +50,7 @@ def test_backtracking_settles_the_queens(side, is_possible):
         ConeProgram(q=0.0 * row, A=A, b=np.ones(len(A)), cones=cones, lower=0, upper=1, integer=True)
     )
     domain = model.domain(bounds := np.array([model.lower, model.upper]))
-    assert Backtracker(Learner(domain), model.cost).run(1e7) == is_possible != domain.is_empty
+    assert Backtracker(Learner(domain), model.cost, np.inf).run(1e7) == is_possible != domain.is_empty
     assert not is_possible or ((A @ bounds[0]).max() == 1 and bounds[0].sum() == side)
 
 

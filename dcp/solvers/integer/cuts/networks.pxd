@@ -33,7 +33,7 @@ cdef class Networks:
     cdef int find_limit(self, int j) except -1
     cdef double demand(self, int i, int way) noexcept
     cdef int entered(self, int j, int i, int way) noexcept
-    cdef int cut_off(self, int sink, int way) except -1
+    cdef int cut_off(self, int sink, int way, double until) except -1
     cdef int find_path(self, int sink, int way) noexcept
     cdef int grow(self, int start, int way) except -1
     cdef int cut_around(self, int size, int way) except -1

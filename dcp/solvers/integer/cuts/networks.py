@@ -140,7 +140,7 @@ class Networks:
                 break
             self.turn, before, cuts = (self.turn + 1) % (2 * self.count), separator.work, self.cuts
             if self.demand(self.order[self.turn // 2], self.turn % 2) > 0:
-                self.cut_off(self.order[self.turn // 2], self.turn % 2)
+                self.cut_off(self.order[self.turn // 2], self.turn % 2, most)
             until += 3 * (separator.work - before) if self.cuts > cuts else 0.0
         until = separator.work + work / 2
         for _ in range(self.count):
@@ -149,7 +149,7 @@ class Networks:
             start = cython.cast(cython.int, 2 * self.count * separator.random())
             self.grow(self.order[start // 2], start % 2)
 
-    def cut_off(self, sink: cython.int, way: cython.int) -> cython.int:
+    def cut_off(self, sink: cython.int, way: cython.int, until: cython.double) -> cython.int:
         """With its switch as the capacity of each arc, a unit of flow must be able to get from a supply to the sink."""
         separator, rows, members, commodity = self.separator, self.rows, self.members, self.vertices[sink].commodity
         for member in range(members.start[commodity], members.start[commodity] + members.count[commodity]):
@@ -166,6 +166,8 @@ class Networks:
         total = 0.0
         for _ in range(NESTED):
             while total < MOST_FLOW:
+                if separator.work > until:
+                    return 0
                 source, step = self.find_path(sink, way), 1.0 - total
                 if source < 0:
                     break
