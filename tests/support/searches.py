@@ -27,6 +27,7 @@ TECHNIQUES = (
     "neighbourhoods",
     "substitutions",
     "implied integers",
+    "tiny blocks",
     "ties",
     "merged cliques",
     "parity",
@@ -184,7 +185,15 @@ def _overtime(rng):
     return program, (excess @ prices - on @ gains)[(excess <= most).all(axis=1)].min()
 
 
-KINDS = (_logic, _packing, _equations, _knapsacks, _symmetric, _flows, _network, _commodities, _fit, _overtime)
+def _blocks(rng):
+    """Four blocks of three integers."""
+    A = np.kron(np.eye(4), np.ones((2, 3))) * rng.integers(-4, 12, (8, 12)) * rng.choice([1, 0.1], (8, 1))
+    upper = np.tile([1, 2, 3], 4)
+    b = A @ rng.integers(0, upper + 1) + np.append(rng.random() < 0.1, rng.integers(0, 3, 7))
+    return _enumerated(rng.integers(-9, 5, 12) / 4, A, b, 1, upper)
+
+
+KINDS = (_logic, _packing, _equations, _knapsacks, _symmetric, _flows, _network, _commodities, _fit, _overtime, _blocks)
 
 
 def enumerated_program(seed):
@@ -234,6 +243,7 @@ def eager_search(counts: Counter, rounds: int):
             counted(linear.LinearSearch, "_explore", "neighbourhoods", lambda *_: True),
             counted(presolve, "reduced", "substitutions", lambda new, old: len(new.steps) > len(old.steps)),
             counted(presolve, "_mark_implied_integers", "implied integers", is_new),
+            counted(presolve, "_without_tiny_blocks", "tiny blocks", is_new),
             counted(presolve, "_with_merged_cliques", "merged cliques", is_new),
             counted(presolve, "_with_ties", "ties", lambda new, old, _: len(new.row_lower) > len(old.row_lower)),
             counted(

@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 
 from dcp.solvers.budget import SECONDS_PER_ENTRY
 from dcp.solvers.integer.cliques import Cliques
+from dcp.solvers.integer.enumeration import Enumerator
 from dcp.solvers.integer.implications import NOTHING, Found
 from dcp.solvers.integer.lattice import without_recession
 from dcp.solvers.integer.model import Infeasible, IntegerModel
@@ -32,7 +33,7 @@ def presolve(model: IntegerModel, deadline: float = math.inf, thoroughness: floa
     """The reduced model, and what probing found in it."""
     found = NOTHING
     for turn in range(PROBES):
-        model, found = _simplified(model, deadline), NOTHING
+        model, found = _without_tiny_blocks(_simplified(model, deadline), deadline), NOTHING
         if perf_counter() >= deadline:
             break
         before = _with_merged_cliques(fixed_by_parity(_mark_implied_integers(model)), thoroughness)
@@ -59,6 +60,21 @@ def _simplified(model: IntegerModel, deadline: float) -> IntegerModel:
             if model is before:
                 break
     return model
+
+
+def _without_tiny_blocks(model: IntegerModel, deadline: float) -> IntegerModel:
+    values, may_fix = np.full(len(model.cost), np.nan), (model.integer & ~model.guarded).astype(np.int32)
+    work = 5 * (deadline - perf_counter()) / SECONDS_PER_ENTRY
+    if work > 0 and not Enumerator(model.domain(), model.cost).run(may_fix, values, work):
+        raise Infeasible
+    if (is_open := np.isnan(values)).all():
+        return model
+    lower, upper = np.where(is_open, [model.lower, model.upper], values)
+    return (
+        replace(model, lower=lower, upper=upper)
+        .keeping_rows(model.row_sums(is_open[model.rows.indices]) > 0)
+        .without_fixed_columns()
+    )
 
 
 def propagated(model: IntegerModel) -> IntegerModel:

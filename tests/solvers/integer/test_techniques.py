@@ -14,11 +14,11 @@ from dcp.solvers.integer.symmetry import Detector
 
 def test_every_technique_acts_and_none_loses_the_optimum():
     counts = Counter()
-    assert [seed for seed in range(200) if not is_right(seed, counts)] == []
+    assert [seed for seed in range(220) if not is_right(seed, counts)] == []
     assert [technique for technique in TECHNIQUES if not counts[technique]] == []
 
 
-@pytest.mark.parametrize("seed", range(4, 104, 10))
+@pytest.mark.parametrize("seed", range(4, 114, 11))
 def test_a_generator_maps_the_rows_onto_themselves(seed):
     program, _ = enumerated_program(seed)
     rows = np.column_stack([program.A.toarray(), program.b])
