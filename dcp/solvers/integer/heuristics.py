@@ -1,9 +1,8 @@
-"""Ways to an integer point from the optimum of a relaxation."""
+"""Which heuristic looks for integer points, and when."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,8 @@ from dcp.solvers.integer.jump import Jumper
 from dcp.solvers.integer.model import IntegerModel
 from dcp.solvers.integer.state import NodeState
 
-STRETCH = 1e8  # work of a search for a first point, between two looks at the clock
+JUMP_SHARE, BACKTRACKING_SHARE = 0.03, 0.5  # of the effort of a dive that leaves the search without a point
+LEAST_SHARE = 0.02  # of the effort, for dives and for neighbourhoods that have long found nothing
 LEAST_WORK = 3e6  # that the neighbourhoods must have earned before one is searched
 
 
@@ -43,7 +43,9 @@ class FirstPoint:
     def __init__(self, state: NodeState) -> None:
         self._state, model = state, state.model
         suits = model.integer.all() and np.isfinite(model.lower).all() and state.lazy is None and model.sets is None
-        self._backtracker = Backtracker(state.learner, model.cost) if suits and state.linear is not None else None
+        self._backtracker = None
+        if suits and state.linear is not None:
+            self._backtracker = Backtracker(state.learner, model.cost, state.linear.lp.deadline)
 
     @property
     def is_wanted(self) -> bool:
@@ -51,12 +53,10 @@ class FirstPoint:
 
     def search(self, effort: float) -> None:
         """Leaves the bounds at the base."""
-        state, work = self._state, effort * self._state.model.pivot_work
-        while self._backtracker is not None and work > 0 and perf_counter() < state.linear.lp.deadline:
-            if self._backtracker.run(min(work, STRETCH)):
-                state.offer(state.lower)
-                self._backtracker = None
-            work -= STRETCH
+        state = self._state
+        if self._backtracker is not None and self._backtracker.run(effort * state.model.pivot_work):
+            state.offer(state.lower)
+            self._backtracker = None
         state.domain.return_to_base()
 
 
@@ -87,7 +87,7 @@ class Heuristics:
         self._state, self._explore = state, explore
         self._diver, self._random, self._explorations = Diver(state), np.random.default_rng(0), 0
         self._first_point = FirstPoint(state)
-        self._dive_luck = self._luck = 0.3  # the part of the recent tries that found a better point
+        self._dive_success = self._success = 0.3  # the part of the recent tries that found a better point
         self._dive_credit = self._paid_until = 0.0
         self._credit = -2 * LEAST_WORK / state.model.pivot_work  # most searches end before it would pay
         # The share of the open integers that each neighbourhood aims to hold.
@@ -95,11 +95,11 @@ class Heuristics:
 
     @property
     def _dive_share(self) -> float:
-        return 0.02 + 0.4 * self._dive_luck if self._state.incumbent.objective < np.inf else 0.25
+        return LEAST_SHARE + 0.4 * self._dive_success if self._state.incumbent.objective < np.inf else 0.25
 
     @property
     def _share(self) -> float:
-        return 0.02 + 0.6 * self._luck
+        return LEAST_SHARE + 0.6 * self._success
 
     @property
     def due(self) -> float:
@@ -119,9 +119,11 @@ class Heuristics:
                 self._diver.round_unlocked()
             guide = None if incumbent.solution is None else state.model.restrict(incumbent.solution.x)
             self._diver.dive(1000 + 0.5 * effort, guide)
+            if incumbent.solution is None and state.linear is not None and state.lazy is None:
+                jump_from(state, x, JUMP_SHARE * (relaxation.effort - effort) * state.model.pivot_work)
             if self._first_point.is_wanted:
-                self._first_point.search(0.5 * (relaxation.effort - effort))
-            self._dive_luck += 0.3 * ((incumbent.objective < best) - self._dive_luck)
+                self._first_point.search(BACKTRACKING_SHARE * (relaxation.effort - effort))
+            self._dive_success += 0.3 * ((incumbent.objective < best) - self._dive_success)
             self._dive_credit -= relaxation.effort - effort
         while self._explore and self._may_explore() and bound < incumbent.good_enough:
             self._search_neighbourhood(self._explore, x, cheapness)
@@ -157,4 +159,4 @@ class Heuristics:
         self._explorations += 1
         effort = 20 + (found.work + domain.work - work) / model.pivot_work
         self._credit -= effort * (0.6 if is_success else 1.0)
-        self._luck += 0.3 * (is_success - self._luck)
+        self._success += 0.3 * (is_success - self._success)

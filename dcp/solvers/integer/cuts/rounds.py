@@ -18,6 +18,7 @@ from dcp.solvers.simplex import Outcome
 
 TABLEAU_ROWS = 200
 LEAST_GAIN = 0.02  # of the gap, or of all that cuts have gained, in the last few rounds
+BRANCH_GAIN = 0.05  # of a node's gap: about what a branch closes
 SHARE = 0.1  # of the effort in the tree, for cuts that close as much of a node's gap as a branch does
 
 
@@ -28,6 +29,7 @@ class Cutter:
         self.separator = Separator(model, relaxation.pool, state.domain, variable_bounds(model, found))
         self._sums, self.networks = RowSums(self.separator), Networks(self.separator)
         self.is_idle, self._uncut = False, relaxation.bound
+        self.root_bound = relaxation.bound
         self.cliques = conflict_graph(model, found)
         self._work = 3e5 + min(100.0 * model.rows.nnz, 1.5e6 + 5.0 * model.rows.nnz)  # for each kind of cut in a round
         self.tree_rounds, self._tree_gains, self._tree_effort, self._root_effort = 0, 0.0, 0.0, float(relaxation.effort)
@@ -54,6 +56,7 @@ class Cutter:
                 break
             relaxation.pool.grow_older()
             bounds.append(relaxation.bound)
+            self.root_bound = max(self.root_bound, relaxation.bound)
             # On a large face of optima the bound stands still while the cuts drive the point across it.
             distance = float(np.abs(relaxation.x - first_x)[state.integers].sum())
             moved_at, furthest = (turn, distance) if distance > 1.01 * furthest else (moved_at, furthest)
@@ -72,7 +75,7 @@ class Cutter:
     @property
     def due(self) -> float:
         """The effort at which the gains of the cuts in the tree will have earned another round."""
-        merit = min((self._tree_gains + 0.1) / (self.tree_rounds + 1) / 0.05, 2.0)
+        merit = min((self._tree_gains + 0.1) / (self.tree_rounds + 1) / BRANCH_GAIN, 2.0)
         return self._root_effort + self._tree_effort / (SHARE * (merit + 0.05))
 
     def cut_node(self) -> int:
