@@ -76,3 +76,7 @@ def test_the_written_problem_has_the_planted_value(trials):
             value = written.problem.objective.value
             value = written.sense * (np.log(value) if geometric else value)
             assert fault_of(case, written.point(), value) is None, str(case)
+
+
+def test_a_coarse_solve_of_one_choice_hides_no_better_choice():
+    assert score(trial(102325), dcp).verdict == "right"

@@ -47,7 +47,7 @@ class Incumbent:
         self._fixed, self._solver = FixedProgram(program, settings, progress.budget, solver), solver
         self._judged: dict[bytes, float] = {}
         self.anchor = np.clip(0.0, model.lower, model.upper)  # where the part of x that can vary is measured from
-        self._origin = np.where(np.abs(self.anchor) > FAR, np.trunc(self.anchor), 0.0)
+        self._origin = _whole_offsets(self.anchor)
         self._finest_gap = 1e-10 if program._is_linear else settings.tol_gap_rel
         self._relative_gap = max(settings.mip_gap, self._finest_gap)
         node = (1 + (len(program._A.data) + len(program._P.data)) / 1000) * (1 if program._is_linear else CONIC_NODE)
@@ -108,8 +108,7 @@ class Incumbent:
         if best is None or best.x is None:
             return best
         values = self._integers_of(best.x)
-        origin = np.where(np.abs(best.x) > FAR, np.trunc(best.x), 0.0)  # an offset would take the last digits
-        budget = self._overrun()
+        origin, budget = _whole_offsets(best.x), self._overrun()
 
         def solved(program: ConeProgram) -> Solution | None:
             found = FixedProgram(program, self._settings, budget, self._solver).solve(values, origin, True)
@@ -136,7 +135,18 @@ class Incumbent:
             return math.inf if solution.status == statuses.INFEASIBLE else math.nan
         if solution.x is not None and solution.objective < to_beat:
             self._take(solution, solution.x)
+            if self._is_too_coarse():
+                finer = self._fixed.solve(self._integers_of(x), _whole_offsets(solution.x), True)
+                if finer.status == statuses.OPTIMAL and finer.x is not None:
+                    self._take(solution := finer, finer.x)
+        assert solution.objective is not None
         return solution.objective
+
+    def _is_too_coarse(self) -> bool:
+        """A solve's tolerance follows the whole objective, while the integers may move only a small part of it."""
+        program, span = self._program, self.objective - self._progress.root_bound
+        is_cheap = not (program._is_linear or program.integer.all()) and len(program._A.data) <= SMALL
+        return is_cheap and self.noise > DEFAULTS.mip_gap * span > 0
 
     def _take(self, solution: Solution, x: Array) -> None:
         program = self._program
@@ -169,6 +179,11 @@ class Incumbent:
             return float(floor)
         # Multipliers may be far less precise than their point, so their gap counts only up to the tolerance.
         return min(max(gap - rounding_error(program, solution), 0.0), settings.tol_gap_rel * size)
+
+
+def _whole_offsets(x: Array) -> Array:
+    """An origin near x, since an offset would take the last digits of a solve."""
+    return np.where(np.abs(x) > FAR, np.trunc(x), 0.0)
 
 
 def moves(program: ConeProgram, x: Array, anchor: Array) -> Array:

@@ -74,7 +74,11 @@ def _lone_columns(program: ConeProgram) -> tuple[Array, Array, Csc]:
     indptr = starts_of(counts)
     terms = np.repeat(A.indptr[columns] - indptr[:-1], counts) + np.arange(indptr[-1])
     rows = A.indices[terms] - np.repeat(starts[blocks], counts)
-    return columns, blocks, Csc((A.shape[0], len(columns)), indptr.astype(np.int32), rows.astype(np.int32), A.data[terms])
+    return (
+        columns,
+        blocks,
+        Csc((A.shape[0], len(columns)), indptr.astype(np.int32), rows.astype(np.int32), A.data[terms]),
+    )
 
 
 def _likely_signs(A: Csc, q: Array) -> Array:
