@@ -13,6 +13,8 @@ from cython.cimports.libc.string import memcpy
 cnp.import_array()
 
 BLOCK_BYTES = cython.declare(cython.Py_ssize_t, 8192)
+# NumPy zeroes a large block only when it is used. But it releases the GIL, which stalls threads with small programs.
+LARGE_BYTES = cython.declare(cython.Py_ssize_t, 65536)
 
 
 class Arena:
@@ -26,9 +28,12 @@ class Arena:
         size = (size // 16 + 1) * 16
         if size > self.bytes_left:
             length: cnp.npy_intp = max(size, BLOCK_BYTES)
-            block = cnp.PyArray_ZEROS(1, cython.address(length), cnp.NPY_UINT8, 0)
-            self.blocks.append(block)
-            self.next_free = cython.cast(cython.p_char, cnp.PyArray_DATA(block))
+            if length < LARGE_BYTES:
+                self.blocks.append(small := bytearray(length))
+                self.next_free = small
+            else:
+                self.blocks.append(large := cnp.PyArray_ZEROS(1, cython.address(length), cnp.NPY_UINT8, 0))
+                self.next_free = cython.cast(cython.p_char, cnp.PyArray_DATA(large))
             self.bytes_left = length
         self.next_free += size
         self.bytes_left -= size

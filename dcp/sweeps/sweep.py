@@ -24,6 +24,8 @@ from dcp.sweeps.batch import Job, Outcomes, describe_error, stacked_duals, stack
 from dcp.sweeps.executors import cores, run_batches, worker_count
 
 BATCHES_PER_WORKER = 16
+# A batch begins with a cold solve, which costs as much as ten warm ones of a program with so few entries.
+FEW_BATCHES, TINY, MANY_CASES = 4, 1000, 1000
 BATCH_ENTRIES = 2_000_000  # of the data that a batch holds at once
 QUIET_SECONDS = 2.0  # before the progress bar appears
 
@@ -129,7 +131,8 @@ def sweep(
 
     with ThreadPoolExecutor(cores()) if executor is None else nullcontext(executor) as pool:
         entries = compiled.slot_count + len(compiled.A.indices) + len(compiled.P.indices) + sum(compiled.A.shape)
-        size = max(1, min(count // (BATCHES_PER_WORKER * worker_count(pool)), BATCH_ENTRIES // entries))
+        each = FEW_BATCHES if entries < TINY and count > MANY_CASES else BATCHES_PER_WORKER
+        size = max(1, min(count // (each * worker_count(pool)), BATCH_ENTRIES // entries))
         batches = [[array[start : start + size] for array in cases.values()] for start in range(0, count, size)]
         finished: dict[int, Outcomes] = {}
         with tqdm(total=count, unit="case", delay=QUIET_SECONDS, leave=False) as progress:

@@ -23,7 +23,7 @@ TIE = cython.declare(cython.double, 1e-12)  # a slack and a multiplier this smal
 NOISE = cython.declare(cython.double, 1e-9)  # of a solve, as a share of its right-hand side
 STALE = cython.declare(cython.double, 2)  # powers of ten by which the unit of the objective may have moved
 STALLS = cython.declare(cython.int, 3)
-BRIEF = cython.declare(cython.double, 1e5)  # flops. Handing the GIL to another thread and back would take longer
+BRIEF = cython.declare(cython.double, 1e6)  # flops at most, and usually a twentieth. Handing the GIL over takes longer
 
 
 class Homotopy:
