@@ -211,6 +211,11 @@ class ConeProgram:
     def _is_linear(self) -> bool:
         return self.cones.is_linear and not self._P.data.any()
 
+    @property
+    def _has_curvature(self) -> Array:
+        """For each variable, whether P has an entry for it."""
+        return np.diff(self._P.indptr) + self._P.row_counts() > 0
+
     def _validate(self) -> None:
         self.cones.validate()
         m, n = len(self.b), len(self.q)

@@ -27,6 +27,8 @@ PATIENCE = 200  # iterations before the rate of convergence means anything
 TRIAL = 0.25  # of the allowance, which is spent before the rate may end the run
 STALL = 5000  # iterations in which no error has halved
 NEAR_CERTIFICATE = tolerances.INACCURATE / 100
+POINT_FALL, CERTIFICATE_FALL = 3, 30  # by which an error must fall before the judge is asked again
+DRIFTING = 5  # measurements in which the error has not halved, after which a certificate is looked for
 
 
 def candidates(
@@ -57,14 +59,15 @@ def candidates(
     table = None
     if settings.verbose:
         table = IterationTable(f"first order: {program}\nsolving by {method.system}", settings._sense, "rho")
-    points, certificates = _Best(tolerances.MARGIN, 3), _Best(NEAR_CERTIFICATE / settings.tol_infeas, 30)
+    points = _Best(tolerances.MARGIN, POINT_FALL)
+    certificates = _Best(NEAR_CERTIFICATE / settings.tol_infeas, CERTIFICATE_FALL)
     history: list[list[float]] = []
     penalty = Penalty(method, settings, history, points.errors, start is not None, step_flops)
     while (done := budget.iterations - started) < limit and not budget.limit_reached():
         with blas_threads(step_flops, settings.threads):
             _stride(method, min(STRIDE, limit - done), budget)
             error, row = method.measure()
-            is_drifting = len(history) % 5 == 4 and not points.has_halved(5)
+            is_drifting = (len(history) + 1) % DRIFTING == 0 and not points.has_halved(DRIFTING)
             certificates.note(*(method.certificate() if is_drifting else (math.inf, None)))
         done = budget.iterations - started
         history.append(row)
@@ -82,7 +85,7 @@ def candidates(
             pair_error = method.measure_pair()[0]
             points.improve(pair_error, found := method.candidate(True))
             if pair_error <= tolerances.MARGIN:  # its residuals may be better than those of a point with less error
-                found._history, penalty.goals = np.array(history), penalty.goals / 3
+                found._history, penalty.goals = np.array(history), penalty.goals / POINT_FALL
                 last.keep(program, form.program, replace(found), penalty.tuned)
                 yield form.undo(found)
         work = done * step_flops + costs.FLOPS_PER_ENTRY * method.system.entries

@@ -49,14 +49,13 @@ class _Pattern:
     """
 
     def __init__(self, program: ConeProgram) -> None:
-        A, P, (m, n) = program._A, program._P, program._A.shape
+        A, (m, n) = program._A, program._A.shape
         self.program, stored = program, A.data != 0
         rows, columns = A.indices[stored], A.entry_columns()[stored]
         self.lengths, self.counts = np.bincount(rows, minlength=m), np.bincount(columns, minlength=n)
         self.column, self.value = np.zeros(m, np.intp), np.ones(m)
         self.column[rows], self.value[rows] = columns, A.data[stored]
-        is_free = np.isinf(program.lower) & np.isinf(program.upper)
-        is_free &= np.diff(P.indptr) + np.bincount(P.indices, minlength=n) == 0
+        is_free = np.isinf(program.lower) & np.isinf(program.upper) & ~program._has_curvature
         self.is_single = (self.lengths == 1) & is_free[self.column]
         self.is_private = self.is_single & (self.counts[self.column] == 1)
         self.price = -program.q[self.column] / self.value

@@ -17,26 +17,24 @@ from dcp.solvers.solution import Candidate
 
 def defined_columns(program: ConeProgram) -> Substituted | None:
     """The variables that one equality defines and no other constraint holds: slacks, and residuals of one variable."""
-    A, P, zero = program._A, program._P, program.cones.zero
-    columns, lengths = A.entry_columns(), np.bincount(A.indices, minlength=A.shape[0])
+    A, zero = program._A, program.cones.zero
+    columns, lengths = A.entry_columns(), A.row_counts()
     counts, first = np.diff(A.indptr), A.indptr[:-1]
     is_bound = (A.indices >= zero) & (A.indices < zero + program.cones.nonneg) & (lengths[A.indices] == 1)
-    is_curved = np.diff(P.indptr) + np.bincount(P.indices, minlength=len(counts)) > 0
     is_alone = (counts > 0) & (counts - np.bincount(columns, is_bound, len(counts)) == 1)
     entries = first[is_alone]
     entries = entries[(A.indices[entries] < zero) & (A.data[entries] != 0)]
     rows, chosen = A.indices[entries], columns[entries]
-    entries = entries[np.where(is_curved[chosen], lengths[rows] <= 2, counts[chosen] == 2)]
+    entries = entries[np.where(program._has_curvature[chosen], lengths[rows] <= 2, counts[chosen] == 2)]
     entries = entries[np.unique(A.indices[entries], return_index=True)[1]]
     return Substituted(program, entries) if len(entries) else None
 
 
 def hinges(program: ConeProgram) -> Hinges | None:
     """The variables whose cost presses them against exactly two inequalities, with no other such variable in them."""
-    A, P, cones = program._A, program._P, program.cones
-    lengths = np.bincount(A.indices, minlength=A.shape[0])
-    is_flat = np.diff(P.indptr) + np.bincount(P.indices, minlength=A.shape[1]) == 0
-    columns = np.flatnonzero((np.diff(A.indptr) == 2) & is_flat)
+    A, cones = program._A, program.cones
+    lengths = A.row_counts()
+    columns = np.flatnonzero((np.diff(A.indptr) == 2) & ~program._has_curvature)
     pairs = A.indptr[columns] + np.array([[0], [1]])
     rows = A.indices[pairs]
     holds = (rows >= cones.zero) & (rows < cones.zero + cones.nonneg) & (A.data[pairs] * program.q[columns] < 0)
@@ -105,7 +103,7 @@ class Hinges(Substituted):
 def merge_duplicate_rows(program: ConeProgram, caps: Array) -> MergedRows | None:
     """A rule on each entry of a symmetric matrix states most of its rows twice."""
     A, first = program._A, program.cones.zero
-    lengths = np.bincount(A.indices, minlength=A.shape[0])
+    lengths = A.row_counts()
     entries = np.flatnonzero((A.indices >= first) & (A.indices < first + len(caps)) & (lengths[A.indices] == 1))
     rows = A.indices[entries]
     keys = np.array([program.b[rows], caps[rows - first], A.data[entries], A.entry_columns()[entries]])
