@@ -141,3 +141,8 @@ def test_a_function_of_a_parameter_off_its_kink_gives_no_warning():
     problem = cp.Problem(cp.Minimize(y), [y >= cp.max(p) + cp.sum(cp.huber(p)) + cp.abs(q)])
     problem.solve()
     assert_allclose(problem.gradient(p), [0, 3], atol=1e-6)
+
+
+def test_a_kink_that_the_parameter_does_not_move_leaves_the_other_one_sided():
+    case = next(case for case, _ in TRIALS if case and case.call == "quantum_rel_entr(E, F)")
+    assert not any("wrong" in outcome for outcome in trial(case, "touch", 7003).values())

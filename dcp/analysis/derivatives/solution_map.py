@@ -143,12 +143,14 @@ def _map_of_solution(
         warn(f"the solution may not be differentiable here: {reason}")
     if reason in (None, NOT_UNIQUE):  # one of many solutions has no limit from either side
         return chain
+    is_settled = False
     for near in beside(solved, parameters, changes):
         side = SolutionMap(near, parameters, variables)
         if (doubt := side.solution_doubt()) is None:
             return side
-        if doubt == KINK != reason:  # the step has settled what these parameters can settle
-            chain, reason = side, doubt
+        # A step settles what these parameters can settle. If that was a kink too, only the longest is sure to have.
+        if doubt == KINK and not is_settled:
+            chain, is_settled = side, reason != KINK
     return chain
 
 
