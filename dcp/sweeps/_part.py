@@ -129,7 +129,7 @@ def _curvatures(program: ConeProgram, shared: Array) -> Array:
     own = np.bincount(j[i == j], values[i == j], n)
     others = np.delete(np.maximum(own, np.abs(program.q)), shared)
     weight = np.median(others[others > 0]) if others.any() else 1.0
-    is_bound = np.bincount(A.indices, minlength=len(program.b))[A.indices] == 1  # such a row shows no unit
+    is_bound = A.row_counts()[A.indices] == 1  # such a row shows no unit
     rows, bounds = (np.bincount(A.entry_columns(), A.data**2 * kind, n) for kind in (~is_bound, is_bound))
     found = own + weight * rows
     return np.where(found > 0, found, np.where(program.q != 0, np.abs(program.q), weight * bounds))[shared]

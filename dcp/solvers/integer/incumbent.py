@@ -114,7 +114,7 @@ class Incumbent:
             found = FixedProgram(program, self._settings, budget, self._solver).solve(values, origin, True)
             return found if found.status == statuses.OPTIMAL else None
 
-        if not (program._is_linear or program.integer.all()) and len(program._A.data) <= SMALL:
+        if _is_worth_refining(program):
             best = solved(program) or best
         assert best.x is not None
         sizes = np.abs(best.x)
@@ -144,9 +144,8 @@ class Incumbent:
 
     def _is_too_coarse(self) -> bool:
         """A solve's tolerance follows the whole objective, while the integers may move only a small part of it."""
-        program, span = self._program, self.objective - self._progress.root_bound
-        is_cheap = not (program._is_linear or program.integer.all()) and len(program._A.data) <= SMALL
-        return is_cheap and self.noise > DEFAULTS.mip_gap * span > 0
+        span = self.objective - self._progress.root_bound
+        return _is_worth_refining(self._program) and self.noise > DEFAULTS.mip_gap * span > 0
 
     def _take(self, solution: Solution, x: Array) -> None:
         program = self._program
@@ -179,6 +178,11 @@ class Incumbent:
             return float(floor)
         # Multipliers may be far less precise than their point, so their gap counts only up to the tolerance.
         return min(max(gap - rounding_error(program, solution), 0.0), settings.tol_gap_rel * size)
+
+
+def _is_worth_refining(program: ConeProgram) -> bool:
+    """A nonlinear program with continuous variables has digits to gain, and a small one gains them cheaply."""
+    return not (program._is_linear or program.integer.all()) and len(program._A.data) <= SMALL
 
 
 def _whole_offsets(x: Array) -> Array:

@@ -24,7 +24,7 @@ LEAST_GAIN = 2.0  # in flops, for which it is worth changing sides
 
 def dualise(program: ConeProgram) -> Dualised | None:
     starts = block_rows(program.cones)
-    entries = np.bincount(program._A.indices, minlength=starts[-1])[starts[0] : starts[-1]]
+    entries = program._A.row_counts()[starts[0] : starts[-1]]
     columns = _columns_in(program, starts[0], starts[-1])
     if not len(entries) / 4 <= columns <= 4 * np.count_nonzero(entries == 1):  # too few pivots to hope for a gain
         return None
